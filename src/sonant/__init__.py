@@ -1,0 +1,1 @@
+"""Sonant: a hidden-Markov-model speech toolkit."""

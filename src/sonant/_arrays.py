@@ -1,0 +1,42 @@
+"""Names for array types, and the index arithmetic of ragged arrays."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+
+def offsets_of(lengths: ArrayLike) -> Ints:
+    """Return where each row of a ragged array starts, followed by the total length."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def rows_of(offsets: Ints) -> Ints:
+    """Return the row of each element of a ragged array."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def gather_rows(offsets: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return the element indices of the given rows, end to end, and for each its place in ``rows``."""
+    lengths = offsets[rows + 1] - offsets[rows]
+    places = np.repeat(np.arange(len(rows)), lengths)
+    return np.arange(len(places)) + (offsets[rows] - offsets_of(lengths)[:-1])[places], places
+
+
+def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """Add up the rows of ``values`` that share a group."""
+    totals = np.zeros((count, *values.shape[1:]))
+    np.add.at(totals, groups, values)
+    return totals
+
+
+def log(probabilities: ArrayLike) -> Floats:
+    """Take logarithms, with exactly minus infinity for zero so that the impossible stays impossible."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.asarray(probabilities, dtype=np.float64))

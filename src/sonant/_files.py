@@ -1,0 +1,54 @@
+"""Reading and writing files so that a failure is one clear line and leaves nothing half written."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from sonant.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def describe(error: OSError, path: PathLike) -> InputError:
+    """Turn an operating-system error into ours."""
+    return InputError((error.strerror or str(error)).lower(), path)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise describe(error, path) from None
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of ``path`` only once it is complete."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
+            with target.open("wb") as stream:
+                yield stream
+            return
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+        try:
+            with partial.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise describe(error, path) from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as stream:
+        stream.write(text.encode())

@@ -1,0 +1,37 @@
+"""What was heard in a recording. Times are in seconds from the start of the utterance; scores are natural logs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Phone:
+    label: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    start: float
+    end: float
+    phones: tuple[Phone, ...] = ()
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """The words of one utterance. Silences and noises are the gaps between them."""
+
+    id: str
+    words: tuple[Word, ...]
+    duration: float
+    score: float = 0.0
+    """The best path's acoustic log-likelihood plus its scaled language score and penalties."""
+    complete: bool = True
+    """False where no path reached the end of the grammar, and the words are the best partial result."""
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)

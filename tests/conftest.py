@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def require(folder):
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs the data in {folder}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real speech."""
+    return require(Path(os.environ.get("SONANT_DATA", SHARED / "data")))
+
+
+@pytest.fixture(scope="session")
+def htk():
+    """The folder of what HTK 3.4.1 read and wrote on AN4."""
+    return require(Path(os.environ.get("SONANT_HTK_DATA", SHARED / "htk")))
