@@ -1,0 +1,7 @@
+"""From samples to feature vectors."""
+
+from sonant.features.audio import Audio
+from sonant.features.front_end import FrontEnd
+from sonant.features.normalisation import Moments
+
+__all__ = ["Audio", "FrontEnd", "Moments"]

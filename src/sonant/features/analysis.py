@@ -1,0 +1,134 @@
+"""The analysis of each frame, a block of frames at a time."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from sonant._arrays import Floats
+from sonant.features import filterbank
+from sonant.features.audio import FULL_SCALE
+from sonant.features.linear_prediction import Predictor, autocorrelation, cepstra_of, levinson_durbin
+
+if TYPE_CHECKING:
+    from sonant.features.front_end import FrontEnd
+
+_BLOCK_SAMPLES = 1 << 17  # A block of windows and its spectra stay in the processor's cache.
+_TILE_FRAMES = 16
+_DITHER_PERIOD = 131_071  # A prime, so that the noise does not recur in step with the frames.
+_FLOOR = 1.0  # In 16-bit steps. It puts the logarithm of digital silence at zero.
+
+
+class Analyser:
+    """The tables of one front end. They are only read, so threads may share them."""
+
+    def __init__(self, settings: FrontEnd, window: int, shift: int, corners: Floats | None, rate: float) -> None:
+        """``window`` and ``shift`` count samples. ``corners`` are those of the filters, where the kind has any."""
+        self.settings, self.window, self.shift = settings, window, shift
+        self.taper = (np.hamming(window) if settings.hamming else np.ones(window)).astype(np.float32)
+        self.lifter = filterbank.lifter_weights(settings.cepstra, settings.lifter)
+        self.width = window
+        self.filters: Floats | None = None
+        if corners is not None:
+            self.width = 1 << (window - 1).bit_length()
+            gain = self.width ** (2 if settings.power_spectrum else 1)  # Undoes the scale of the FFT below.
+            self.filters = (gain * filterbank.triangles(corners, self.width, rate)).astype(np.float32)
+            cosines = filterbank.cosine_transform(settings.filters, np.arange(1, settings.cepstra + 1))
+            self.to_cepstra = (cosines * self.lifter).astype(np.float32)
+            self.loudness = filterbank.equal_loudness(corners[1:-1])
+            self.to_lags = filterbank.autocorrelation_transform(settings.filters, settings.lpc_order)
+
+    def __call__(self, samples: Floats) -> Floats:
+        """Return float32 [T, static_dimension]."""
+        count = self.settings.frame_count(len(samples))
+        statics = np.empty((count, self.settings.static_dimension), np.float32)
+        block = max(_BLOCK_SAMPLES // self.width // _TILE_FRAMES, 1) * _TILE_FRAMES
+        buffer = np.zeros((min(block, _whole_tiles(count)), self.width), np.float32)
+        for first in range(0, count, block):
+            rows = statics[first : first + block]
+            start = first * self.shift
+            signal = samples[start : start + (len(rows) - 1) * self.shift + self.window] * np.float32(FULL_SCALE)
+            if self.settings.dither:
+                signal += np.float32(self.settings.dither) * _noise(start, len(signal))
+            self._analyse(signal, buffer[: _whole_tiles(len(rows))], rows)
+        return statics
+
+    def _analyse(self, signal: Floats, buffer: Floats, rows: Floats) -> None:
+        settings, count = self.settings, len(rows)
+        raw = self._frames(signal, count)
+        offsets = raw.mean(axis=1, keepdims=True) if settings.remove_dc else None
+        tapered = buffer[:count, : self.window]
+        self._taper(signal, offsets, tapered)
+        if self.filters is None:
+            values, level = self._all_pole(levinson_durbin(autocorrelation(tapered, settings.lpc_order)))
+        else:
+            values, level = self._from_filters(_product(self._spectra(buffer), self.filters))
+        rows[:, : values.shape[1]] = values[:count]
+        if settings.energy == "c0":
+            rows[:, -1] = level[:count]
+        elif settings.energy == "log":
+            frames = tapered if not settings.raw_energy else raw if offsets is None else raw - offsets
+            rows[:, -1] = np.log(np.maximum(np.vecdot(frames, frames), _FLOOR))
+
+    def _frames(self, signal: Floats, count: int) -> Floats:
+        return as_strided(signal, (count, self.window), (self.shift * signal.itemsize, signal.itemsize))
+
+    def _taper(self, signal: Floats, offsets: Floats | None, out: Floats) -> None:
+        """Write each frame, less its offset, pre-emphasised and windowed."""
+        factor = np.float32(self.settings.preemphasis)
+        # Frames overlap, so the signal is filtered once. Only a frame's first sample, which has no past, differs.
+        emphasised = signal.copy()
+        emphasised[1:] -= factor * signal[:-1]
+        out[:] = self._frames(emphasised, len(out))
+        out[:, 0] = (1 - factor) * signal[:: self.shift][: len(out)]
+        if offsets is not None:
+            out -= (1 - factor) * offsets
+        out *= self.taper
+
+    def _spectra(self, frames: Floats) -> Floats:
+        # Without a scale of the input's own type, NumPy would do the transform in double precision.
+        magnitudes: Floats = np.abs(np.fft.rfft(frames, norm="forward"))
+        return np.square(magnitudes, out=magnitudes) if self.settings.power_spectrum else magnitudes
+
+    def _from_filters(self, outputs: Floats) -> tuple[Floats, Floats]:
+        """Return the coefficients [T, D] and c0 [T]."""
+        kind, floored = self.settings.kind, np.maximum(outputs, _FLOOR)
+        if kind == "plp":
+            lags = _product((floored * self.loudness) ** self.settings.plp_compression, self.to_lags)
+            return self._all_pole(levinson_durbin(np.ascontiguousarray(lags.T)))
+        logs = np.log(floored)
+        level = np.einsum("tf->t", logs) * (2 / self.settings.filters) ** 0.5
+        return outputs if kind == "melspec" else logs if kind == "fbank" else _product(logs, self.to_cepstra), level
+
+    def _all_pole(self, predictor: Predictor) -> tuple[Floats, Floats]:
+        """Return the coefficients [T, D] and c0 [T]."""
+        kind = self.settings.kind
+        level = np.log(predictor.error if kind == "plp" else np.maximum(predictor.error, _FLOOR))
+        if kind in ("lpc", "reflection"):
+            return (predictor.coefficients if kind == "lpc" else predictor.reflections).T, level
+        return cepstra_of(predictor.coefficients, self.settings.cepstra).T * self.lifter, level
+
+
+def _whole_tiles(frames: int) -> int:
+    return -(-frames // _TILE_FRAMES) * _TILE_FRAMES
+
+
+def _product(frames: Floats, matrix: Floats) -> Floats:
+    """Multiply in tiles too small for BLAS to spread over threads, which would cost time and vary the rounding."""
+    return (frames.reshape(-1, _TILE_FRAMES, len(matrix)) @ matrix).reshape(len(frames), -1)
+
+
+def _noise(start: int, count: int) -> Floats:
+    """Return a stretch of one fixed, endless noise that is uniform on [-1, 1]."""
+    table, start = _noise_table(), start % _DITHER_PERIOD
+    return table[start : start + count] if start + count <= len(table) else np.resize(np.roll(table, -start), count)
+
+
+@cache
+def _noise_table() -> Floats:
+    # A bit generator's raw stream is the same in every version of NumPy; its distributions need not be.
+    period = np.random.PCG64(0).random_raw(_DITHER_PERIOD) / 2.0**63 - 1
+    return np.tile(period.astype(np.float32), 2)

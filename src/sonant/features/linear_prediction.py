@@ -1,0 +1,56 @@
+"""All-pole models of many frames at once (HTK Book, "Linear Prediction Analysis").
+
+Frames lie along the last axis of the results, so that each step of a recursion works on contiguous rows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sonant._arrays import Floats
+
+_LEAST_ERROR = 1e-12
+
+
+class Predictor(NamedTuple):
+    coefficients: Floats
+    """[order, T]: a1, a2, ... of the filter 1 / (1 + a1 / z + a2 / z**2 + ...)."""
+    reflections: Floats
+    """[order, T]"""
+    error: Floats
+    """[T]: the energy that the filter leaves unexplained."""
+
+
+def autocorrelation(frames: Floats, order: int) -> Floats:
+    """Return lags 0 to ``order`` of frames [T, N], as float64 [order + 1, T]."""
+    frames, length = frames.astype(np.float64), frames.shape[1]
+    return np.stack([np.vecdot(frames[:, lag:], frames[:, : length - lag]) for lag in range(order + 1)])
+
+
+def levinson_durbin(lags: Floats) -> Predictor:
+    """Fit filters to autocorrelations [order + 1, T]. A silent frame gets the flat filter."""
+    order = len(lags) - 1
+    coefficients, reflections = np.zeros((2, order, lags.shape[1]))
+    least = _LEAST_ERROR * np.maximum(lags[0], _LEAST_ERROR)
+    error = np.maximum(lags[0], least)
+    for step in range(order):
+        known = coefficients[:step]
+        residue = lags[step + 1] + np.einsum("it,it->t", known, lags[step:0:-1])
+        # Once a frame is predicted perfectly, further steps would only fit rounding errors.
+        reflection = np.where(error > least, np.clip(residue / error, -1, 1), 0)
+        known -= reflection * known[::-1]
+        coefficients[step], reflections[step] = -reflection, reflection
+        error = np.maximum(error * (1 - reflection**2), least)
+    return Predictor(coefficients, reflections, error)
+
+
+def cepstra_of(coefficients: Floats, count: int) -> Floats:
+    """Return c1 to c``count`` of filters [order, T], as [count, T]."""
+    padded = np.zeros((count, coefficients.shape[1]))
+    padded[: len(coefficients)] = coefficients[:count]
+    scaled = np.zeros_like(padded)  # n times the nth cepstrum
+    for n in range(count):
+        scaled[n] = -(n + 1) * padded[n] - np.einsum("it,it->t", padded[:n], scaled[:n][::-1])
+    return scaled / np.arange(1, count + 1)[:, None]

@@ -1,0 +1,74 @@
+"""What is done to features once each frame has been analysed: normalisation and time derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sonant._arrays import Floats
+from sonant.errors import InputError
+
+# A column that never changes must not have its rounding errors blown up.
+_LEAST_VARIANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The frame count and the float64 sums and sums of squares [D] of some features. ``+`` and ``sum`` pool them."""
+
+    count: int
+    sums: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, statics: Floats) -> Moments:
+        """Measure features [T, D]."""
+        values = np.asarray(statics, dtype=np.float64)
+        return cls(len(values), np.einsum("td->d", values), np.einsum("td,td->d", values, values))
+
+    def __add__(self, other: Moments) -> Moments:
+        if len(other.sums) != len(self.sums):
+            raise InputError(f"moments of {len(self.sums)} and of {len(other.sums)} dimensions cannot be pooled")
+        return Moments(self.count + other.count, self.sums + other.sums, self.squares + other.squares)
+
+    def __radd__(self, zero: int) -> Moments:
+        return self if zero == 0 else NotImplemented
+
+    @property
+    def mean(self) -> Floats:
+        return self.sums / max(self.count, 1)
+
+    @property
+    def variance(self) -> Floats:
+        return np.maximum(self.squares / max(self.count, 1) - self.mean**2, 0)
+
+
+def standardised(statics: Floats, mean: Floats, variance: Floats | None) -> Floats:
+    centred = statics - mean
+    return centred if variance is None else centred / np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+
+
+def sliding_mean(values: Floats, width: int) -> Floats:
+    """Average [T, D] over ``width`` frames round each frame. Near an end the window stops moving and keeps its size."""
+    width = min(width, len(values))
+    totals = np.zeros((len(values) + 1, values.shape[1]))
+    np.cumsum(values, axis=0, dtype=np.float64, out=totals[1:])
+    means = (totals[width:] - totals[:-width]) / width
+    return np.pad(means, [(width // 2, (width - 1) // 2), (0, 0)], mode="edge")
+
+
+def peak_normalised(log_energy: Floats, range_db: float, scale: float) -> Floats:
+    """Put the loudest frame at 1, and lift frames that lie more than ``range_db`` below it."""
+    return 1 - scale * np.minimum(log_energy.max() - log_energy, range_db * np.log(10) / 10)
+
+
+def slopes(values: Floats, reach: int) -> Floats:
+    """Return the regression slope of [T, D] over ``reach`` frames on each side, with the end frames repeated."""
+    count = len(values)
+    padded = np.concatenate([*[values[:1]] * reach, values, *[values[-1:]] * reach])
+    total = np.zeros(values.shape, values.dtype)
+    for step in range(1, reach + 1):
+        total += step * (padded[reach + step :][:count] - padded[reach - step :][:count])
+    total /= reach * (reach + 1) * (2 * reach + 1) / 3
+    return total
