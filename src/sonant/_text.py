@@ -2,14 +2,233 @@
 
 from __future__ import annotations
 
+import codecs
+import io
+import logging
+import re
+import unicodedata
+from collections import Counter
+
 from sonant._files import PathLike, read_bytes
+from sonant.errors import InputError
+
+_log = logging.getLogger("sonant")
+
+_MAX_UNPACKED = 4 << 30
+_SAMPLE = 1 << 16
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+
+_REPLACEMENTS = {
+    **dict.fromkeys("\x85\u2028\u2029", "\n"),
+    **dict.fromkeys("\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B))), " "),
+    # The joiners U+200C and U+200D stay: they are part of Persian and Indic spelling.
+    **dict.fromkeys(
+        "\xad\u061c\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\u2066\u2067\u2068\u2069\ufeff", ""
+    ),
+}
+# Thai, Lao, Burmese and Khmer are written without spaces, and mark the end of a word with a zero-width one.
+_WORD_BREAK = re.compile("(?<=[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff])\u200b")
+_APOSTROPHES = str.maketrans(dict.fromkeys("’‘‛ʼʻ´′＇", "'") | dict.fromkeys("‐‑", "-"))
+
+_WESTERN = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñ¿¡ºª", "áàâãçéêíóôõúüºª", "àèéìíòóù", "àçèéíïòóúü", "åäöéšž")
+_NORDIC = ("æøåéóô", "áðéíóúýþæöø", "äöõüšž")
+_CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ")
+# The alphabets, beyond ASCII, that each Latin code page was made for. On equal evidence the earlier page wins.
+_LATIN_PAGES = {
+    "cp1252": _WESTERN + _NORDIC,
+    "cp1250": _CENTRAL,
+    "iso8859-2": _CENTRAL,
+    "cp1254": ("çğıöşüâîûİ",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž"),
+    "iso8859-15": _WESTERN,
+    "mac-roman": _WESTERN + _NORDIC,
+    "cp850": _WESTERN + _NORDIC,
+}
+# The letters that make up about three quarters of running text, which tell these pages apart on a single sentence.
+_OTHER_PAGES = {
+    "cp1251": "оеаинтсрвлкмі",
+    "cp1253": "αοιετσνηυρπκμάέίό",
+    "koi8-r": "оеаинтсрвлкмі",
+    "cp1255": "יוהלארתבמשנ",
+    "cp1256": "اليمونرتبةع",
+    "cp866": "оеаинтсрвлкм",
+}
+_EAST_ASIAN_PAGES = ["cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp874"]
 
 
 def read_text(path: PathLike) -> str:
     """Return a file's text with ``\\n`` line ends and composed accents, however it was saved or compressed."""
-    return read_bytes(path).decode("utf-8-sig").replace("\r\n", "\n")
+    text, guess = read_text_and_guess(path)
+    if guess:
+        _log.warning("%s: %s", path, guess)
+    return text
+
+
+def read_text_and_guess(path: PathLike) -> tuple[str, str | None]:
+    """Like `read_text`, but hand back the warning about a guessed code page, for a reader of many files to sum up."""
+    text, guess = _decode(_unpack(read_bytes(path), path), path)
+    return normalise(text), guess
+
+
+def normalise(text: str) -> str:
+    """Return text with one kind of line end and of space, composed accents and no invisible formatting."""
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # A search for one character runs at memory speed, which no regular expression or translation table does.
+    text = text.replace("\f", " ").replace("\v", " ").removesuffix("\x1a")
+    if text.isascii():
+        return text
+    if "\u200b" in text:
+        text = _WORD_BREAK.sub(" ", text)
+    for odd, plain in _REPLACEMENTS.items():
+        if odd in text:
+            text = text.replace(odd, plain)
+    return unicodedata.normalize("NFC", text)
 
 
 def fold(word: str) -> str:
     """Return the form under which two spellings count as the same word: case, accent form and apostrophe aside."""
-    return word.casefold()
+    if word.isascii():
+        return word.lower()
+    folded = unicodedata.normalize("NFD", word.translate(_APOSTROPHES)).casefold()
+    return unicodedata.normalize("NFC", folded.replace("i\u0307", "i"))  # Turkish İ leaves its dot behind.
+
+
+def _unpack(data: bytes, path: PathLike) -> bytes:
+    stream: io.BufferedIOBase
+    damage: tuple[type[Exception], ...] = (OSError,)
+    if data.startswith(b"\x1f\x8b"):
+        import gzip
+        import zlib
+
+        kind, stream, damage = "gzip", gzip.GzipFile(fileobj=io.BytesIO(data)), (OSError, zlib.error)
+    elif data.startswith(b"\xfd7zXZ\x00"):
+        import lzma
+
+        kind, stream, damage = "xz", lzma.LZMAFile(io.BytesIO(data)), (lzma.LZMAError,)  # noqa: SIM115
+    elif data.startswith(b"BZh") and data[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        import bz2
+
+        kind, stream = "bzip2", bz2.BZ2File(io.BytesIO(data))
+    else:
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with stream:
+            while block := stream.read(1 << 22):
+                unpacked.write(block)
+                if unpacked.tell() > _MAX_UNPACKED:
+                    raise InputError(f"unpacks to more than {_MAX_UNPACKED >> 30} GB of text", path)
+    except EOFError:
+        raise InputError(f"the {kind} file is cut off", path) from None
+    except damage as error:
+        raise InputError(f"the {kind} file is damaged ({error})", path) from None
+    return unpacked.getvalue()
+
+
+def _decode(data: bytes, path: PathLike) -> tuple[str, str | None]:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if encoding or b"\0" in data or _CONTROL_BYTE.search(data, 0, _SAMPLE):
+        return _decode_wide(data, encoding or _wide_encoding(data[:_SAMPLE]), path), None
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode(), None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        ends_early = error.reason == "unexpected end of data"
+    text = data.decode(errors="surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * stray:  # Most of what is not ASCII is sound UTF-8.
+        if ends_early:
+            raise InputError("the file is cut off in the middle of a character", path, line)
+        text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+        return text, f"mixes encodings; what is not UTF-8, first on line {line}, was read as code page cp1252"
+    page = _guess_code_page(data)
+    if page is None:
+        raise InputError("is not UTF-8 and its code page cannot be told; save it as UTF-8", path, line)
+    return data.decode(page), f"is not UTF-8 and was read as code page {page}; if that is wrong, save it as UTF-8"
+
+
+def _decode_wide(data: bytes, encoding: str | None, path: PathLike) -> str:
+    try:
+        text = data.decode(encoding) if encoding else "\0"
+    except UnicodeDecodeError as error:
+        raise InputError(f"is cut off or damaged: byte {error.start} is not {error.encoding.upper()}", path) from None
+    if "\0" in text:
+        raise InputError("is not a text file", path)
+    return text
+
+
+def _wide_encoding(sample: bytes) -> str | None:
+    """Recognise UTF-16 or UTF-32 without a byte-order mark: the reading that is printable and has most ASCII."""
+    readings = []
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        try:
+            text = codecs.getincrementaldecoder(encoding)().decode(sample)
+        except UnicodeDecodeError:
+            continue
+        if text and all(c in "\t\n\r\f" or unicodedata.category(c) not in ("Cc", "Cn", "Co") for c in set(text)):
+            alphabetic = sum(c < "\u1100" for c in text)
+            if "\n" in text or " " in text or alphabetic == len(text):
+                readings.append((sum(c.isascii() for c in text), alphabetic, encoding))
+    return max(readings)[-1] if readings else None
+
+
+def _guess_code_page(data: bytes) -> str | None:
+    """Choose by alphabet. Statistical detectors need more text than a transcript has, so they come last."""
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:2000])[:_SAMPLE]
+    readings = {}
+    for page in (*_LATIN_PAGES, *_OTHER_PAGES):
+        try:
+            data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        readings[page] = sample.decode(page)
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if 2 * sum(run for run in runs if run > 2) <= sum(runs):  # Accents stand alone; other scripts come in runs.
+        fits = {page: _latin_fit(readings[page], _LATIN_PAGES[page]) for page in _LATIN_PAGES if page in readings}
+        # A lexicon with names from several languages fits no one alphabet, so another page has to be clearly better.
+        return max(fits, key=lambda page: fits[page] + 0.1 * (page == "cp1252"))
+    fits = {page: _letter_share(readings[page], _OTHER_PAGES[page]) for page in _OTHER_PAGES if page in readings}
+    best = max(fits, key=lambda page: fits[page])
+    if fits[best] >= 0.6:
+        return best
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(data, cp_isolation=[*_OTHER_PAGES, *_EAST_ASIAN_PAGES, "cp1252"]).best()
+    return match.encoding if match else None
+
+
+def _latin_fit(text: str, alphabets: tuple[str, ...]) -> float:
+    """Return the share of the non-ASCII characters that a writer of one of the alphabets would have put there."""
+    letters: Counter[str] = Counter()
+    total = fitting = 0.0
+    for match in re.finditer(r"[^\x00-\x7f]", text):
+        character, at = match[0], match.start()
+        before, after = text[at - 1 : at], text[at + 1 : at + 2]
+        total += 1
+        if character in "’´–—…·\xa0\xad":
+            fitting += 1
+        elif character in "‘“”„«»¿¡€£°§©®™•½¼²×":
+            fitting += not (before.isalpha() and after.isalpha())
+        elif not (character.isupper() and before.islower()):
+            letters[character if character == "İ" else character.lower()] += 1
+    # A letter from outside the alphabet earns half: it may be in a foreign name.
+    own = max(sum(letters[letter] for letter in alphabet) for alphabet in alphabets)
+    foreign = sum(letters[letter] for letter in set("".join(alphabets))) - own
+    return (fitting + own + foreign / 2) / max(total, 1)
+
+
+def _letter_share(text: str, common: str) -> float:
+    """Return the share of common letters. Words in a wrong reading mix their cases, and do not count."""
+    words = re.findall(r"[^\x00-\x7f]+", text)
+    hits = sum(c in common for word in words if word[1:] == word[1:].lower() or word.isupper() for c in word.lower())
+    return hits / sum(map(len, words))
