@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sonant._arrays import Floats
 from sonant.errors import InputError
@@ -15,6 +17,11 @@ FULL_SCALE = 32768.0
 
 LOWEST_RATE, HIGHEST_RATE = 100, 1_536_000
 
+_NOT_FINITE = "the samples include NaN or infinity"
+_MIXING_BLOCK = 1 << 16
+_DEAD_RATIO = 0.03  # 30 dB
+_OPPOSED_CORRELATION = -0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Audio:
@@ -23,7 +30,7 @@ class Audio:
     8-, 16- and 32-bit integers are scaled by the range of their type. Floats past 1 are turned down, not clipped.
     """
 
-    samples: Floats
+    samples: NDArray[Any]
     rate: int
 
     def __post_init__(self) -> None:
@@ -72,8 +79,32 @@ def _as_floats(given: object) -> Floats:
 def _within_full_scale(samples: Floats) -> Floats:
     peak = float(np.maximum(samples.max(initial=0), -samples.min(initial=0)))
     if not np.isfinite(peak):
-        raise InputError("the samples include NaN or infinity")
+        raise InputError(_NOT_FINITE)
     if peak <= 1:
         return samples
     # No overshoot is as large as 16: such floats count 16-bit steps, and keep their level from segment to segment.
     return samples / np.float32(max(peak, FULL_SCALE) if peak > 16 else peak)
+
+
+def mix_channels(channels: Floats) -> Floats:
+    """Average [N, C] to [N], leaving out dead channels and turning over those in opposite phase to the strongest."""
+    if channels.shape[1] == 1:
+        return channels[:, 0]
+    sums, spans = np.zeros(channels.shape[1]), np.zeros(channels.shape[1])
+    products = np.zeros((len(sums), len(sums)))
+    for first in range(0, len(channels), _MIXING_BLOCK):
+        block = np.array(channels[first : first + _MIXING_BLOCK].T, dtype=np.float64, order="C")
+        if not np.isfinite(block).all():
+            raise InputError(_NOT_FINITE)
+        spans = np.maximum(spans, np.ptp(block, axis=1))
+        sums += block.sum(axis=1)
+        products += np.einsum("an,bn->ab", block, block)
+    covariance = products - np.outer(sums, sums) / len(channels)
+    powers = np.maximum(covariance.diagonal(), 0)
+    opposed = covariance[powers.argmax()] < _OPPOSED_CORRELATION * np.sqrt(powers * powers.max())
+    # Peaks decide what is dead, not power, so that the side of a call that says only one word is kept.
+    live = np.flatnonzero(spans >= _DEAD_RATIO * spans.max())
+    mixed = np.zeros(len(channels), np.float32)
+    for index in live:
+        mixed += channels[:, index] * np.float32((-1 if opposed[index] else 1) / len(live))
+    return mixed

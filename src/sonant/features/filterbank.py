@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sonant._arrays import Floats
+from sonant._arrays import Floats, Ints
 
 
 def to_mel(hertz: ArrayLike) -> Floats:
@@ -23,7 +23,8 @@ def filter_corners(count: int, low: float, high: float) -> Floats:
 
 def warp_knees(factor: float, low_cutoff: float, high_cutoff: float) -> Floats:
     """Return the two frequencies between which the warp is a plain division by ``factor``."""
-    return np.array([low_cutoff, high_cutoff]) * 2 / (1 + 1 / factor)
+    scale = 2 / (1 + 1 / factor)
+    return np.array([scale * low_cutoff, scale * high_cutoff])
 
 
 def warped(corners: Floats, factor: float, knees: Floats) -> Floats:
@@ -45,7 +46,7 @@ def triangles(corners: Floats, fft_size: int, rate: float) -> Floats:
     return weights
 
 
-def cosine_transform(filters: int, orders: ArrayLike) -> Floats:
+def cosine_transform(filters: int, orders: Ints) -> Floats:
     """Return the DCT from log filter outputs to the cepstra of the given orders, [filters, len(orders)]."""
     basis: Floats = np.sqrt(2 / filters) * np.cos(np.pi / filters * np.outer(np.arange(filters) + 0.5, orders))
     return basis
@@ -61,12 +62,13 @@ def lifter_weights(cepstra: int, length: int) -> Floats:
 def equal_loudness(hertz: Floats) -> Floats:
     """Return the ear's sensitivity at each frequency (Hermansky 1990)."""
     squares = hertz**2
-    return (squares / (squares + 1.6e5)) ** 2 * (squares + 1.44e6) / (squares + 9.61e6)
+    weights: Floats = (squares / (squares + 1.6e5)) ** 2 * (squares + 1.44e6) / (squares + 9.61e6)
+    return weights
 
 
 def autocorrelation_transform(filters: int, order: int) -> Floats:
     """Return the inverse DFT from an auditory spectrum to its autocorrelation, [filters, order + 1]."""
-    basis = 2 * np.cos(np.pi / (filters + 1) * np.outer(np.arange(filters + 2), np.arange(order + 1)))
+    basis: Floats = 2 * np.cos(np.pi / (filters + 1) * np.outer(np.arange(filters + 2), np.arange(order + 1)))
     # The outermost filters also stand for the two ends of the spectrum, which count once each.
     basis[1] += basis[0] / 2
     basis[-2] += basis[-1] / 2

@@ -25,8 +25,10 @@ class Predictor(NamedTuple):
 
 def autocorrelation(frames: Floats, order: int) -> Floats:
     """Return lags 0 to ``order`` of frames [T, N], as float64 [order + 1, T]."""
-    frames, length = frames.astype(np.float64), frames.shape[1]
-    return np.stack([np.vecdot(frames[:, lag:], frames[:, : length - lag]) for lag in range(order + 1)])
+    # The filter is so sensitive to rounding that it agrees with HTK's only if summed alike: in float32, in time order.
+    columns = np.ascontiguousarray(frames.T)
+    lags = [np.einsum("nt,nt->t", columns[lag:], columns[: len(columns) - lag]) for lag in range(order + 1)]
+    return np.array(lags, dtype=np.float64)
 
 
 def levinson_durbin(lags: Floats) -> Predictor:
@@ -38,8 +40,8 @@ def levinson_durbin(lags: Floats) -> Predictor:
     for step in range(order):
         known = coefficients[:step]
         residue = lags[step + 1] + np.einsum("it,it->t", known, lags[step:0:-1])
-        # Once a frame is predicted perfectly, further steps would only fit rounding errors.
-        reflection = np.where(error > least, np.clip(residue / error, -1, 1), 0)
+        # Once a frame is all but perfectly predicted, rounding errors could make the filter unstable.
+        reflection = np.where(np.abs(residue) < error, residue / error, 0)
         known -= reflection * known[::-1]
         coefficients[step], reflections[step] = -reflection, reflection
         error = np.maximum(error * (1 - reflection**2), least)

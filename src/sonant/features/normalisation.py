@@ -60,7 +60,8 @@ def sliding_mean(values: Floats, width: int) -> Floats:
 
 def peak_normalised(log_energy: Floats, range_db: float, scale: float) -> Floats:
     """Put the loudest frame at 1, and lift frames that lie more than ``range_db`` below it."""
-    return 1 - scale * np.minimum(log_energy.max() - log_energy, range_db * np.log(10) / 10)
+    depth: Floats = np.minimum(log_energy.max() - log_energy, range_db * np.log(10) / 10)
+    return 1 - scale * depth
 
 
 def slopes(values: Floats, reach: int) -> Floats:

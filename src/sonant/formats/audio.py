@@ -1,17 +1,73 @@
-"""Audio files."""
+"""Audio files. The format is told from the content; only a file with no header goes by its suffix."""
 
 from __future__ import annotations
 
+import logging
+import math
+import mmap
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sonant._files import PathLike
+import numpy as np
+
+from sonant._arrays import Floats
+from sonant._files import PathLike, describe
 from sonant.errors import InputError
-from sonant.features import Audio
+from sonant.features.audio import Audio, checked_rate, mix_channels
+from sonant.formats import _containers
+from sonant.formats._containers import Bytes, Coding, Stream
+from sonant.formats._mpeg import survey_mpeg
+from sonant.formats._sphere import survey_sphere
+
+if TYPE_CHECKING:
+    from sonant.formats._decoder import Decoder
+
+__all__ = ["AUDIO_SUFFIXES", "AudioInfo", "audio_info", "read_audio"]
+
+_ENCODINGS = {
+    "alaw": ("ALAW", "FILE"),
+    "mulaw": ("ULAW", "FILE"),
+    "pcm16le": ("PCM_16", "LITTLE"),
+    "pcm16be": ("PCM_16", "BIG"),
+}
+_HEADERLESS = {".al": "alaw", ".alaw": "alaw", ".ul": "mulaw", ".ulaw": "mulaw", ".mulaw": "mulaw"}
+_TELEPHONE_RATE = 8000
 
 AUDIO_SUFFIXES = frozenset(
     {".wav", ".wave", ".w64", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc"}
-    | {".sph", ".nist", ".wv1", ".wv2", ".au", ".snd", ".caf", ".al", ".alaw", ".ul", ".ulaw", ".mulaw"}
+    | {".sph", ".nist", ".wv1", ".wv2", ".au", ".snd", ".caf", *_HEADERLESS}
 )
+
+_SURVEYS = {
+    b"RIFF": _containers.survey_wav,
+    b"RIFX": _containers.survey_wav,
+    b"RF64": _containers.survey_wav,
+    b"riff": _containers.survey_wave64,
+    b"FORM": _containers.survey_aiff,
+    b".snd": _containers.survey_au,
+    b"caff": _containers.survey_caf,
+    b"fLaC": _containers.survey_flac,
+    b"OggS": _containers.survey_ogg,
+    b"NIST": survey_sphere,
+}
+_FOREIGN = [  # The name of a format that people mistake for ours, with the place and the bytes that give it away.
+    ("MP4 or M4A", 4, b"ftyp"),
+    ("WebM or Matroska", 0, b"\x1a\x45\xdf\xa3"),
+    ("AVI", 8, b"AVI "),
+    ("MPEG video", 0, b"\0\0\1\xba"),
+    ("WMA", 0, b"\x30\x26\xb2\x75"),
+    ("AMR", 0, b"#!AMR"),
+    ("Shorten", 0, b"ajkg"),
+    ("FLAC in Ogg", 28, b"\x7fFLAC"),
+    ("Speex", 28, b"Speex   "),
+]
+_OVERSHOOT = 0.1  # Seconds by which a segment may pass the end, since listed times are rounded.
+_LONG_FILE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -19,22 +75,142 @@ class AudioInfo:
     rate: int
     channels: int
     duration: float
+    """In seconds."""
 
 
-def audio_info(path: PathLike) -> AudioInfo:
-    import soundfile
+def audio_info(path: PathLike, *, encoding: str | None = None, rate: int | None = None) -> AudioInfo:
+    """Describe a recording, without decoding it where its header gives the length. See ``read_audio``."""
+    with _recording(path, encoding, rate) as recording:
+        recording.check_end()
+        return AudioInfo(recording.rate, recording.channels, recording.length / recording.rate)
 
+
+def read_audio(
+    path: PathLike,
+    *,
+    start: float = 0.0,
+    end: float | None = None,
+    channel: int | None = None,
+    encoding: str | None = None,
+    rate: int | None = None,
+) -> Audio:
+    """Read a recording, or the part from ``start`` to ``end`` seconds, at its own rate.
+
+    ``channel`` counts from zero; without it the channels are mixed. ``encoding`` ("alaw", "mulaw", "pcm16le" or
+    "pcm16be") and ``rate`` (8000 unless given) describe a mono file that has no header, and yield to one that is there.
+    """
+    with _recording(path, encoding, rate) as recording:
+        if channel is not None and not 0 <= channel < recording.channels:
+            raise InputError(f"there is no channel {channel}: the file has {recording.channels}, counted from 0")
+        first, last = _sample_range(start, end, recording.length, recording.rate)
+        if last < recording.length or last > _LONG_FILE:  # Otherwise the reading itself will tell, and as cheaply.
+            recording.check_end()
+        samples = recording.read(first, last)
+        for flaw in recording.flaws:
+            logging.getLogger("sonant").warning("%s: %s", os.fspath(path), flaw)
+        return Audio(mix_channels(samples) if channel is None else samples[:, channel], recording.rate)
+
+
+class _Recording:
+    """The streams of one file, end to end."""
+
+    def __init__(self, streams: list[Stream], data: Bytes, descriptor: int | None) -> None:
+        self._streams, self._data, self._descriptor = streams, data, descriptor
+        self.flaws = [stream.flaw for stream in streams if stream.flaw][:1]
+        self._lengths, forms = [], set()
+        for stream in streams:
+            with self._open(stream) as decoder:
+                forms.add((decoder.rate, decoder.channels))
+                self._lengths.append(decoder.length if decoder.knows_length else decoder.skip(decoder.length))
+        if len(forms) > 1:
+            raise InputError("the file joins recordings that differ in sample rate or number of channels")
+        rate, self.channels = forms.pop()
+        self.rate, self.length = checked_rate(rate), sum(self._lengths)
+        if self.length == 0:
+            raise InputError("the file has a header but no samples")
+
+    def check_end(self) -> None:
+        with self._open(self._streams[-1]) as decoder:
+            decoder.check_end()
+
+    def read(self, first: int, last: int) -> Floats:
+        """Return float32 [last - first, channels]."""
+        try:
+            samples = np.empty((last - first, self.channels), np.float32)
+        except (MemoryError, ValueError):
+            raise InputError(f"{(last - first) / self.rate / 3600:.0f} hours of sound do not fit in memory") from None
+        offset = 0
+        for stream, length in zip(self._streams, self._lengths, strict=True):
+            low, high = max(first, offset), min(last, offset + length)
+            if low < high:
+                with self._open(stream) as decoder:
+                    decoder.read(low - offset, samples[low - first : high - first])
+            offset += length
+        return samples
+
+    def _open(self, stream: Stream) -> AbstractContextManager[Decoder]:
+        from sonant.formats._decoder import decoding
+
+        return decoding(stream, self._data, self._descriptor)
+
+
+@contextmanager
+def _recording(path: PathLike, encoding: str | None, rate: int | None) -> Iterator[_Recording]:
+    """Open a file, and put its name on every error that arises while it is open."""
     try:
-        info = soundfile.info(path)
-    except soundfile.LibsndfileError as error:
-        raise InputError(error.error_string, path) from None
-    return AudioInfo(info.samplerate, info.channels, info.duration)
+        coding = _headerless_coding(Path(path).suffix.lower(), encoding, rate)
+        if "\0" in os.fspath(path):
+            raise InputError("a file name cannot hold a null character")
+        with Path(path).open("rb", buffering=0) as file, ExitStack() as stack:
+            data: Bytes | None = None
+            on_disk = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            with suppress(OSError, ValueError):  # An empty file, a pipe and some file systems cannot be mapped.
+                data = stack.enter_context(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            data = data or file.readall()
+            yield _Recording(_survey(data, coding), data, file.fileno() if on_disk else None)
+    except OSError as error:
+        raise describe(error, path) from None
+    except InputError as error:
+        raise InputError(error.cause, path) from None
 
 
-def read_audio(path: PathLike, *, start: float = 0.0, end: float | None = None, channel: int | None = None) -> Audio:
-    import soundfile
+def _headerless_coding(suffix: str, encoding: str | None, rate: int | None) -> Coding | None:
+    encoding = encoding or _HEADERLESS.get(suffix)
+    if encoding is None:
+        return None
+    if encoding not in _ENCODINGS:
+        raise InputError(f"the encoding must be one of {', '.join(_ENCODINGS)}, not {encoding!r}")
+    return Coding(_TELEPHONE_RATE if rate is None else checked_rate(rate), 1, *_ENCODINGS[encoding])
 
-    rate = audio_info(path).rate
-    stop = None if end is None else round(end * rate)
-    samples, _ = soundfile.read(path, start=round(start * rate), stop=stop, dtype="float32", always_2d=True)
-    return Audio(samples.mean(axis=1) if channel is None else samples[:, channel], rate)
+
+def _survey(data: Bytes, headerless: Coding | None) -> list[Stream]:
+    if len(data) == 0:
+        raise InputError("the file is empty")
+    start = 0 if headerless else _containers.skip_id3(data, 0)
+    if start >= len(data):
+        raise _containers.cut_off_header()
+    head = data[start : start + 64]
+    survey = _SURVEYS.get(head[:4])
+    if headerless and not survey:
+        return [Stream(0, len(data), coding=headerless)]
+    for name, place, mark in _FOREIGN:
+        if head.startswith(mark, place):
+            raise InputError(f"{name} files cannot be read; convert this one to WAV or FLAC, with ffmpeg for example")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError("this is a Git LFS pointer, not the recording; fetch it with git lfs pull")
+    streams = (survey or survey_mpeg)(data, start)
+    if not streams and (start or head[0] == 0xFF):  # libsndfile would take even UTF-16 text for MPEG audio.
+        raise InputError("not an audio file of a known format, or one cut off near its start")
+    return streams or [Stream(0, len(data))]
+
+
+def _sample_range(start: float, end: float | None, length: int, rate: int) -> tuple[int, int]:
+    duration = length / rate
+    segment = f"the segment from {start:g} s to " + ("the end" if end is None else f"{end:g} s")
+    stop = duration if end is None else end
+    if not (0 <= start < duration and math.isfinite(stop) and stop <= duration + _OVERSHOOT):
+        raise InputError(f"{segment} lies outside the recording, which lasts {duration:g} s")
+    first, last = round(start * rate), min(round(max(stop, 0) * rate), length)
+    if last <= first:
+        raise InputError(f"{segment} holds no samples")
+    return first, last
