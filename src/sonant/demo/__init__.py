@@ -1,0 +1,1 @@
+"""A demonstration that needs no recordings: it makes its own synthetic speech."""
