@@ -57,7 +57,7 @@ _OTHER_PAGES = {
     "cp1251": "оеаинтсрвлкмі",
     "cp1253": "αοιετσνηυρπκμάέίό",
     "koi8-r": "оеаинтсрвлкмі",
-    "cp1255": "יוהלארתבמשנ",
+    "cp1255": "יוהלארתבמשנםע",
     "cp1256": "اليمونرتبةع",
     "cp866": "оеаинтсрвлкм",
 }
@@ -194,9 +194,7 @@ def _guess_code_page(data: bytes) -> str | None:
         readings[page] = sample.decode(page)
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     if 2 * sum(run for run in runs if run > 2) <= sum(runs):  # Accents stand alone; other scripts come in runs.
-        fits = {page: _latin_fit(readings[page], _LATIN_PAGES[page]) for page in _LATIN_PAGES if page in readings}
-        # A lexicon with names from several languages fits no one alphabet, so another page has to be clearly better.
-        return max(fits, key=lambda page: fits[page] + 0.1 * (page == "cp1252"))
+        return _latin_page({page: readings[page] for page in _LATIN_PAGES if page in readings})
     fits = {page: _letter_share(readings[page], _OTHER_PAGES[page]) for page in _OTHER_PAGES if page in readings}
     best = max(fits, key=lambda page: fits[page])
     if fits[best] >= 0.6:
@@ -207,8 +205,18 @@ def _guess_code_page(data: bytes) -> str | None:
     return match.encoding if match else None
 
 
-def _latin_fit(text: str, alphabets: tuple[str, ...]) -> float:
-    """Return the share of the non-ASCII characters that a writer of one of the alphabets would have put there."""
+def _latin_page(readings: dict[str, str]) -> str:
+    fits = {page: _latin_fit(text, _LATIN_PAGES[page]) for page, text in readings.items()}
+    best = max(fits, key=lambda page: sum(fits[page]))
+    if "cp1252" not in fits or fits["cp1252"][1] < 0.95:
+        return best
+    # Names from several languages fit no one alphabet, so a plausible cp1252 yields only to strong evidence.
+    evidence = {character for character in readings[best].lower() if not character.isascii()}
+    return best if len(evidence) >= 5 and fits[best][0] > 0.98 > fits["cp1252"][0] else "cp1252"
+
+
+def _latin_fit(text: str, alphabets: tuple[str, ...]) -> tuple[float, float]:
+    """Return the shares of the non-ASCII characters that make sense in the best one of the alphabets, and in any."""
     letters: Counter[str] = Counter()
     total = fitting = 0.0
     for match in re.finditer(r"[^\x00-\x7f]", text):
@@ -221,10 +229,9 @@ def _latin_fit(text: str, alphabets: tuple[str, ...]) -> float:
             fitting += not (before.isalpha() and after.isalpha())
         elif not (character.isupper() and before.islower()):
             letters[character if character == "İ" else character.lower()] += 1
-    # A letter from outside the alphabet earns half: it may be in a foreign name.
-    own = max(sum(letters[letter] for letter in alphabet) for alphabet in alphabets)
-    foreign = sum(letters[letter] for letter in set("".join(alphabets))) - own
-    return (fitting + own + foreign / 2) / max(total, 1)
+    in_best = max(sum(letters[letter] for letter in alphabet) for alphabet in alphabets)
+    in_any = sum(letters[letter] for letter in set("".join(alphabets)))
+    return (fitting + in_best) / max(total, 1), (fitting + in_any) / max(total, 1)
 
 
 def _letter_share(text: str, common: str) -> float:

@@ -22,6 +22,7 @@ def split(
     no_noise: NoNoiseOption = False,
 ) -> None:
     """Split a corpus into train, dev and test manifests that share no speaker."""
+    from sonant.corpus import Corpus
     from sonant.formats.layouts import read_corpus, write_manifest
 
     log = logging.getLogger("sonant")
@@ -38,7 +39,7 @@ def split(
     if nameless := sum(utterance.speaker is None for utterance in corpus):
         log.warning("%d utterances have no speaker, and each counts as a speaker of its own", nameless)
 
-    parts = {}
+    parts: dict[str, Corpus] = {}
     for name, share in shares.items():
         if share:
             if parts and len(rest.speakers) + sum(utterance.speaker is None for utterance in rest) < 2:
