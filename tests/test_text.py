@@ -23,7 +23,9 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
-@pytest.mark.parametrize("text", [FRENCH, "a", "yes", "привет", "你好 世界\n", ""])
+@pytest.mark.parametrize(
+    "text", [FRENCH, "a", "yes", "привет", "नमस्ते दुनिया\n", "ਪੰਜਾਬੀ ਭਾਸ਼ਾ\n", "yes 你好 no\n", "你好 世界\n", ""]
+)
 def test_unicode_is_read_without_a_warning(read, caplog, encoding, mark, text):
     assert read((mark + text).encode(encoding)) == text
     assert not caplog.records
@@ -94,6 +96,12 @@ def test_binary_files_are_refused(read):
     for data in [b"RIFF\x24\0\0\0WAVEfmt \x10\0\0\0", bytes(100), quiet_audio, *(random.bytes(300) for _ in range(50))]:
         with pytest.raises(InputError, match="not a text file"):
             read(data)
+
+
+def test_stray_control_bytes_do_not_make_utf8_look_like_utf16(read):
+    assert read(b"first cell\x07second cell\n") == "first cell second cell\n"
+    with pytest.raises(InputError, match=":2: is damaged"):
+        read("Oui\nOù est le café\0\nit's fine\n".encode())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -136,8 +136,14 @@ def _unpack(data: bytes, path: PathLike) -> bytes:
 
 def _decode(data: bytes, path: PathLike) -> tuple[str, str | None]:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    if encoding or b"\0" in data or _CONTROL_BYTE.search(data, 0, _SAMPLE):
-        return _decode_wide(data, encoding or _wide_encoding(data[:_SAMPLE]), path), None
+    if encoding:
+        return _decode_wide(data, encoding, path), None
+    if b"\0" in data or _CONTROL_BYTE.search(data, 0, _SAMPLE):
+        if not _is_utf8_with_strays(data[:_SAMPLE]):
+            return _decode_wide(data, _wide_encoding(data[:_SAMPLE]), path), None
+        if b"\0" in data:  # Often what a crash leaves in place of the text.
+            raise InputError("is damaged: it holds a NUL byte", path, data.count(b"\n", 0, data.index(0)) + 1)
+        data = _CONTROL_BYTE.sub(b" ", data)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode(), None
@@ -155,6 +161,17 @@ def _decode(data: bytes, path: PathLike) -> tuple[str, str | None]:
     if page is None:
         raise InputError("is not UTF-8 and its code page cannot be told; save it as UTF-8", path, line)
     return data.decode(page), f"is not UTF-8 and was read as code page {page}; if that is wrong, save it as UTF-8"
+
+
+def _is_utf8_with_strays(sample: bytes) -> bool:
+    """Tell UTF-8 with a few control bytes from UTF-16: read in pairs, it would pass for Chinese."""
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        return False
+    sample = sample.rstrip(b"\0")
+    # Many tabs or line ends point to UTF-16 too, since they are the high bytes of the Indic scripts.
+    return len(sample) > max(8 * len(_CONTROL_BYTE.findall(sample)) + 4, 3 * sum(byte < 0x20 for byte in sample))
 
 
 def _decode_wide(data: bytes, encoding: str | None, path: PathLike) -> str:

@@ -14,6 +14,7 @@ from sonant.formats.layouts import read_corpus, write_manifest
         "wav_filename,transcript\na.wav,Yes, please\nb.wav,no",
         "sep=;\nSession 1, file list;;\n\nFile Name;Transcription;\n;;\na;Yes, please;\nb.WAV;no;\n",
         "sentence\taudio\nYes, please\twavs\\a.wav\nsentence\taudio\nno\tb.wav\n",
+        '"client_id"\t"path"\t"sentence"\n"x"\t"a.wav"\t"Yes, please"\n"y"\t"b.wav"\t"no"\n',
         "a.wav\tYes, please\nb.wav\tno\n",
         "a|Yes, pls|Yes, please\nb|no|no\n",
     ],

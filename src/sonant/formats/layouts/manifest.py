@@ -34,6 +34,7 @@ _HEADINGS = {
 _AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio", "recordings")
 _CHANNELS = {"a": 0, "left": 0, "b": 1, "right": 1} | {str(number): number for number in range(256)}
 _DELIMITERS = "\t;,|"
+_SPREADSHEET_QUOTES = re.compile('^"|\t"""|"""\t')
 _TITLE_LINES = 30
 
 
@@ -73,8 +74,8 @@ def read_manifest(reading: Reading, path: Path) -> None:
     subfolders = list(filter(None, map(reading.tree[folder].get, _AUDIO_FOLDERS)))
     bases = [folder, *subfolders, absolute(folder).parent, Path()]
     fallback = folder / "clips" if common_voice else folder
-    # Common Voice quotes nothing, so its quotation marks are all text. A spreadsheet that saved it again doubled them.
-    quoted = not common_voice or header.delimiter != "\t" or any('\t"""' in line or '"""\t' in line for line in lines)
+    # Common Voice quotes nothing, so its quotation marks are all text. A spreadsheet that saved it again added more.
+    quoted = not common_voice or header.delimiter != "\t" or any(map(_SPREADSHEET_QUOTES.search, lines))
     named: dict[str, int] = {}
     for number, cells in rows(lines, header.delimiter, first=header.body, quoted=quoted):
         if [cell.strip() for cell in cells] == header.names:  # Tables that were joined end to end.

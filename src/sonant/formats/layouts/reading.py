@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -116,7 +117,7 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 def seconds(written: str) -> float:
     """Read a time such as ``1.5``, ``1,5`` or ``00:01.5``."""
     try:
-        steps = [float(step) for step in written.replace(",", ".").split(":")]
+        steps = [float(step) for step in unicodedata.normalize("NFKC", written).replace(",", ".").split(":")]
     except ValueError:
         steps = [math.nan]
     if len(steps) > 3 or not all(0 <= step < 1e9 for step in steps):
