@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,17 @@ _DITHER_PERIOD = 131_071  # A prime, so that the noise does not recur in step wi
 _FLOOR = 1.0  # In 16-bit steps. It puts the logarithm of digital silence at zero.
 
 
+class _Workspace(threading.local):
+    """Room for one block in each thread, kept because fresh memory for each utterance costs many page faults."""
+
+    def __init__(self, frames: int, width: int) -> None:
+        self.frames = np.zeros((frames, width), np.float32)  # The columns past the window stay zero.
+        self.spectra = np.empty((frames, width // 2 + 1), np.complex64)
+        self.magnitudes = np.empty(self.spectra.shape, np.float32)
+
+
 class Analyser:
-    """The tables of one front end. They are only read, so threads may share them."""
+    """The tables of one front end. Threads may share it."""
 
     def __init__(self, settings: FrontEnd, window: int, shift: int, corners: Floats | None, rate: float) -> None:
         """``window`` and ``shift`` count samples. ``corners`` are those of the filters, where the kind has any."""
@@ -40,26 +50,27 @@ class Analyser:
             self.to_cepstra = (cosines * self.lifter).astype(np.float32)
             self.loudness = filterbank.equal_loudness(corners[1:-1])
             self.to_lags = filterbank.autocorrelation_transform(settings.filters, settings.lpc_order)
+        self.block = max(_BLOCK_SAMPLES // self.width // _TILE_FRAMES, 1) * _TILE_FRAMES
+        self.workspace = _Workspace(self.block, self.width)
 
     def __call__(self, samples: Floats) -> Floats:
         """Return float32 [T, static_dimension]."""
         count = self.settings.frame_count(len(samples))
         statics = np.empty((count, self.settings.static_dimension), np.float32)
-        block = max(_BLOCK_SAMPLES // self.width // _TILE_FRAMES, 1) * _TILE_FRAMES
-        buffer = np.zeros((min(block, _whole_tiles(count)), self.width), np.float32)
-        for first in range(0, count, block):
-            rows = statics[first : first + block]
+        for first in range(0, count, self.block):
+            rows = statics[first : first + self.block]
             start = first * self.shift
             signal = samples[start : start + (len(rows) - 1) * self.shift + self.window] * np.float32(FULL_SCALE)
             if self.settings.dither:
                 signal += np.float32(self.settings.dither) * _noise(start, len(signal))
-            self._analyse(signal, buffer[: _whole_tiles(len(rows))], rows)
+            self._analyse(signal, rows)
         return statics
 
-    def _analyse(self, signal: Floats, buffer: Floats, rows: Floats) -> None:
+    def _analyse(self, signal: Floats, rows: Floats) -> None:
         settings, count = self.settings, len(rows)
         raw = self._frames(signal, count)
         offsets = raw.mean(axis=1, keepdims=True) if settings.remove_dc else None
+        buffer = self.workspace.frames[: -(-count // _TILE_FRAMES) * _TILE_FRAMES]
         tapered = buffer[:count, : self.window]
         self._taper(signal, offsets, tapered)
         if self.filters is None:
@@ -80,8 +91,9 @@ class Analyser:
         """Write each frame, less its offset, pre-emphasised and windowed."""
         factor = np.float32(self.settings.preemphasis)
         # Frames overlap, so the signal is filtered once. Only a frame's first sample, which has no past, differs.
-        emphasised = signal.copy()
-        emphasised[1:] -= factor * signal[:-1]
+        emphasised = np.empty_like(signal)
+        np.multiply(signal[:-1], -factor, out=emphasised[1:])
+        emphasised[1:] += signal[1:]
         out[:] = self._frames(emphasised, len(out))
         out[:, 0] = (1 - factor) * signal[:: self.shift][: len(out)]
         if offsets is not None:
@@ -90,7 +102,8 @@ class Analyser:
 
     def _spectra(self, frames: Floats) -> Floats:
         # Without a scale of the input's own type, NumPy would do the transform in double precision.
-        magnitudes: Floats = np.abs(np.fft.rfft(frames, norm="forward"))
+        spectra = np.fft.rfft(frames, norm="forward", out=self.workspace.spectra[: len(frames)])
+        magnitudes: Floats = np.abs(spectra, out=self.workspace.magnitudes[: len(frames)])
         return np.square(magnitudes, out=magnitudes) if self.settings.power_spectrum else magnitudes
 
     def _from_filters(self, outputs: Floats) -> tuple[Floats, Floats]:
@@ -116,10 +129,6 @@ def _hamming(length: int) -> Floats:
     # Angles are rounded to float32 because linear prediction then agrees with HTK six times more closely.
     angles = np.float32(2 * np.pi / (length - 1)) * np.arange(length, dtype=np.float32)
     return (0.54 - 0.46 * np.cos(angles.astype(np.float64))).astype(np.float32)
-
-
-def _whole_tiles(frames: int) -> int:
-    return -(-frames // _TILE_FRAMES) * _TILE_FRAMES
 
 
 def _product(frames: Floats, matrix: Floats) -> Floats:

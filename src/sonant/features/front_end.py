@@ -243,7 +243,7 @@ def _checked(name: str, value: object, default: object) -> object:
     if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
         raise InputError(f"{name} must be a {'whole ' if whole else ''}number, not {value!r}")
     lowest, highest = _RANGES.get(name, (0, 1_000_000))
-    if not lowest <= float(value) <= highest:
+    if value < lowest or not value <= highest:  # NaN fails the second test.
         unit = " seconds" if name in ("frame_shift", "window") else ""
         raise InputError(f"{name} must be from {lowest} to {highest}{unit}, not {value!r}")
     return math.floor(value) if whole else float(value)

@@ -46,7 +46,9 @@ def survey_mpeg(data: Bytes, start: int) -> list[Stream]:
             raise InputError(f"the file is damaged: its MP3 frames break off at byte {end}")
         if end > len(data):
             raise InputError("the file is cut off: it ends inside an MP3 frame")
-        if stated == count or first.form[0] == 2:
+        if stated == count and start == skip_id3(data, 0) and end == len(data):
+            streams.append(Stream(0, end))  # The whole file, which is the quickest to read.
+        elif stated == count or first.form[0] == 2:
             streams.append(Stream(start, end, flaw=flaw))
         elif count:
             streams.append(Stream(sound, end, _xing_frame(data[start : start + 4], count), flaw=flaw))

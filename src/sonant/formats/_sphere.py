@@ -21,7 +21,7 @@ def survey_sphere(data: Bytes, start: int) -> list[Stream]:
     width = 1 if subtype else _number(fields, "sample_n_bytes", 2)
     if subtype is None and coding == "pcm":
         subtype = _PCM.get(width)
-    if subtype is None or (width > 1 and order not in ("0123"[:width], "0123"[:width][::-1])):
+    if subtype is None or (width > 1 and order not in "0123" and order not in "3210"):
         raise InputError(f'SPHERE samples coded as "{coding}" in {width} bytes of order "{order}" cannot be read')
     channels, present = _number(fields, "channel_count", 1), len(data) - body
     if not 1 <= channels <= 1024:
