@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import threading
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
 
 from sonant._arrays import Floats
 from sonant.features import filterbank
@@ -28,7 +29,7 @@ class _Workspace(threading.local):
 
     def __init__(self, frames: int, width: int) -> None:
         self.frames = np.zeros((frames, width), np.float32)  # The columns past the window stay zero.
-        self.spectra = np.empty((frames, width // 2 + 1), np.complex64)
+        self.spectra: NDArray[Any] = np.empty((frames, width // 2 + 1), np.complex64)
         self.magnitudes = np.empty(self.spectra.shape, np.float32)
 
 
