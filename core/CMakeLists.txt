@@ -1,0 +1,27 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(sonant LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+                OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_core NB_STATIC NOMINSIZE
+  bindings.cpp dispatch.cpp forward_backward.cpp graph.cpp kernels_baseline.cpp mixtures.cpp ngram.cpp scorers.cpp
+  viterbi.cpp)
+
+if(NOT MSVC)
+  target_compile_options(_core PRIVATE -Wall -Wextra -ffp-contract=fast -fno-math-errno)
+  # Only these two files may hold wide instructions; dispatch.cpp asks the processor before it calls them.
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+    target_sources(_core PRIVATE kernels_avx2.cpp kernels_avx512.cpp)
+    target_compile_definitions(_core PRIVATE SONANT_X86)
+    set_source_files_properties(kernels_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
+    set_source_files_properties(kernels_avx512.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mfma")
+  endif()
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION sonant)

@@ -1,0 +1,16 @@
+// Chooses the kernels at run time, so that one build runs on any processor of its architecture.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "kernels.hpp"
+
+namespace sonant {
+
+// The paths that this processor can run, fastest first.
+std::vector<std::string> vector_paths();
+void use_vector_path(const std::string& name);
+const Kernels& kernels();
+
+}  // namespace sonant
