@@ -1,0 +1,98 @@
+"""Phones in context, and the decision trees that give any context its states."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+from sonant.acoustic._checks import require
+
+
+class Position(IntEnum):
+    """Where a phone stands in its word."""
+
+    INSIDE = 0
+    FIRST = 1
+    LAST = 2
+    ONLY = 3
+    BETWEEN = 4
+    """A pause or noise that belongs to no word."""
+
+    @classmethod
+    def in_word(cls, index: int, length: int) -> Position:
+        return cls((index == 0) + 2 * (index == length - 1))
+
+
+WORD_STARTS = frozenset({Position.FIRST, Position.ONLY})
+WORD_ENDS = frozenset({Position.LAST, Position.ONLY})
+
+
+class Triphone(NamedTuple):
+    """A phone and its neighbours. An empty neighbour is no context, so this also names biphones and monophones."""
+
+    left: str
+    phone: str
+    right: str
+
+
+class Context(NamedTuple):
+    """All that a decision tree may ask about a phone."""
+
+    left: str
+    phone: str
+    right: str
+    position: Position = Position.INSIDE
+
+
+@dataclass(frozen=True)
+class ContextSpan:
+    """Which neighbours a phone's model depends on."""
+
+    left: bool = False
+    right: bool = False
+    cross_word: bool = False
+
+
+@dataclass(frozen=True)
+class Question:
+    """Is the left neighbour one of these, or the right neighbour one of those, or the position one of those?"""
+
+    name: str
+    left: frozenset[str] = frozenset()
+    right: frozenset[str] = frozenset()
+    positions: frozenset[Position] = frozenset()
+
+    def holds(self, context: Context) -> bool:
+        return context.left in self.left or context.right in self.right or context.position in self.positions
+
+
+@dataclass(frozen=True)
+class Forest:
+    """A decision tree for each state of each phone. A reference ``r`` is node ``r``, or if negative, state ``~r``."""
+
+    questions: tuple[Question, ...] = ()
+    nodes: tuple[tuple[int, int, int], ...] = ()
+    """The question, the reference for yes and the reference for no. Children come after their parent."""
+    roots: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for index, (question, *children) in enumerate(self.nodes):
+            require(0 <= question < len(self.questions), "a tree asks a question that is not there")
+            require(all(child < 0 or index < child < len(self.nodes) for child in children), "a tree is not a tree")
+        require(all(root < len(self.nodes) for roots in self.roots.values() for root in roots), "a tree has no root")
+
+    @property
+    def leaves(self) -> set[int]:
+        groups = [node[1:] for node in self.nodes] + list(self.roots.values())
+        return {~reference for group in groups for reference in group if reference < 0}
+
+    def states(self, context: Context) -> tuple[int, ...]:
+        states = []
+        for reference in self.roots[context.phone]:
+            while reference >= 0:
+                question, yes, no = self.nodes[reference]
+                reference = yes if self.questions[question].holds(context) else no
+            states.append(~reference)
+        return tuple(states)

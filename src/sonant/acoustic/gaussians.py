@@ -1,0 +1,71 @@
+"""A pool of Gaussians."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sonant._arrays import Floats, Ints
+from sonant.acoustic._checks import require, require_indices
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """Gaussian ``g`` has the mean ``means[mean_of[g]]`` and the covariance ``covariances[covariance_of[g]]``."""
+
+    means: Floats
+    """Shape (means, dimension)."""
+    covariances: Floats
+    """Shape (covariances, dimension) where they are diagonal, else (covariances, dimension, dimension)."""
+    mean_of: Ints
+    covariance_of: Ints
+
+    def __post_init__(self) -> None:
+        require(self.means.ndim == 2 and self.means.size > 0, "means must have the shape (Gaussians, dimension)")
+        require(
+            self.covariances.shape[1:] in ((self.dimension,), (self.dimension, self.dimension)),
+            f"covariances of shape {self.covariances.shape} do not fit means of dimension {self.dimension}",
+        )
+        require(np.isfinite(self.means).all() and np.isfinite(self.covariances).all(), "a Gaussian is not finite")
+        lowest = np.linalg.eigvalsh(self.covariances) if self.full else self.covariances
+        require(np.all(lowest > 0), "a covariance is not positive definite")
+        require(self.mean_of.shape == self.covariance_of.shape == (len(self),), "each Gaussian needs both its parts")
+        require_indices(self.mean_of, len(self.means), "a Gaussian's means")
+        require_indices(self.covariance_of, len(self.covariances), "a Gaussian's covariances")
+
+    @classmethod
+    def untied(cls, means: ArrayLike, covariances: ArrayLike) -> Gaussians:
+        own = np.asarray(means, dtype=np.float64)
+        return cls(own, np.asarray(covariances, dtype=np.float64), np.arange(len(own)), np.arange(len(own)))
+
+    def __len__(self) -> int:
+        return len(self.mean_of)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.means.shape[1])
+
+    @property
+    def full(self) -> bool:
+        return self.covariances.ndim == 3
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal of each covariance."""
+        return np.diagonal(self.covariances, axis1=1, axis2=2) if self.full else self.covariances
+
+    def records(self) -> Floats:
+        """Lay the Gaussians out as the core reads them: see ``GaussianRecords`` in core/kernels.hpp."""
+        means, dimension = self.means[self.mean_of], self.dimension
+        if self.full:
+            whitening = np.linalg.inv(np.linalg.cholesky(2 * self.covariances))[self.covariance_of]
+            scales = np.diagonal(whitening, axis1=1, axis2=2)
+            rows = np.concatenate([-whitening @ means[:, :, None], whitening], axis=2)
+            maps = rows[:, np.tri(dimension, dimension + 1, 1, dtype=bool)]
+        else:
+            scales = (1 / np.sqrt(2 * self.covariances))[self.covariance_of]
+            maps = np.stack([scales, -means * scales], axis=2).reshape(len(self), -1)
+        normalisers = np.log(scales).sum(axis=1) - dimension / 2 * np.log(np.pi)
+        return np.concatenate([normalisers[:, None], maps], axis=1, dtype=np.float32)
