@@ -1,0 +1,79 @@
+"""Matching frames to the states of a graph: softly by forward-backward, or by the one best path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sonant import _core
+from sonant._arrays import Floats, Ints
+from sonant.acoustic import AcousticModel
+from sonant.search.graph import NONE, StateGraph
+
+# About a gigabyte of trellis.
+_CELL_LIMIT = 60_000_000
+_UNLIMITED = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Stretches of frames, each with the part of a graph that must explain it."""
+
+    frames: Floats
+    graph: StateGraph
+    segments: Ints
+    """A row for each stretch: its start state, its final state, its first frame and the frame after its last."""
+
+    @classmethod
+    def of(cls, frames: Floats, offsets: Ints, graph: StateGraph) -> Batch:
+        """Pair the graph's parts with consecutive stretches, which begin at ``offsets``."""
+        return cls(frames, graph, np.stack([graph.starts, graph.finals, offsets[:-1], offsets[1:]], axis=1))
+
+
+class Alignment(NamedTuple):
+    log_likelihoods: Floats
+    """For each segment. Minus infinity where no path fits, NaN where the trellis would be too large."""
+    frames: Ints
+    states: Ints
+    posteriors: Floats
+    """The probability that ``frames[i]`` came from the graph's ``states[i]``."""
+    arc_counts: Floats
+
+
+def forward_backward(
+    model: AcousticModel, batch: Batch, *, beams: Sequence[float] = (math.inf,), threshold: float = 0.0
+) -> Alignment:
+    """Sum over all paths. A segment is tried with each beam until a path survives. Small posteriors are dropped."""
+    graph, scorer = batch.graph.bind(model), model.states._scorer(batch.frames)
+    return Alignment(*_core.forward_backward(graph, scorer, batch.segments.tolist(), beams, threshold, _CELL_LIMIT))
+
+
+def best_paths(
+    model: AcousticModel, batch: Batch, *, beams: Sequence[float] = (math.inf,)
+) -> tuple[Floats, list[Ints]]:
+    """Return each segment's best score and the arcs of its path: minus infinity and no arcs where none fits."""
+    graph, scorer = batch.graph.bind(model), model.states._scorer(batch.frames)
+    scores, paths = [], []
+    for segment in batch.segments.tolist():
+        for beam in beams:
+            arcs, _, score, complete = _core.viterbi(graph, scorer, segment, beam, _UNLIMITED, True, None, 0.0)
+            if complete:
+                break
+        scores.append(score if complete else -math.inf)
+        paths.append(arcs if complete else arcs[:0])
+    return np.array(scores), paths
+
+
+def alignment_of(batch: Batch, scores: Floats, paths: list[Ints]) -> Alignment:
+    """Express best paths as posteriors of one."""
+    arcs = np.concatenate(paths)
+    states = batch.graph.targets[arcs]
+    states = states[batch.graph.emissions[states] != NONE]
+    spans = batch.segments[np.isfinite(scores), 2:].tolist()
+    frames = np.concatenate([np.arange(0), *(np.arange(begin, end) for begin, end in spans)])
+    counts = np.bincount(arcs, minlength=len(batch.graph.targets)).astype(np.float64)
+    return Alignment(scores, frames, states, np.ones(len(frames)), counts)

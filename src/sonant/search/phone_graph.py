@@ -1,0 +1,102 @@
+"""From words to phones: pronunciations, shared where they begin or end alike, and the pauses between words."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from math import log
+from typing import NamedTuple
+
+from sonant.acoustic import Fillers, Position
+from sonant.language import Pronunciation, WordGraph
+from sonant.search.graph import NONE
+
+_LOG_SILENCE, _LOG_NO_SILENCE = log(0.3), log(0.7)
+_LOG_NOISE = log(0.01)
+
+
+class PhoneArc(NamedTuple):
+    source: int
+    target: int
+    phone: str | None = None
+    position: Position = Position.BETWEEN
+    weight: float = 0.0
+    language: float = 0.0
+    word: int = NONE
+
+
+class PhoneGraph:
+    """Collects one or more separate graphs.
+
+    The words that leave a node form a tree of pronunciations, and each branch takes at once the language score of its
+    best word, so that pruning sees it early. A word's label stands before its last phone: from there on, words that
+    end alike share their arcs, which spares a copy for each word of all that phone's cross-word contexts.
+    """
+
+    def __init__(self, pronounce: Callable[[str], Sequence[Pronunciation]], fillers: Fillers) -> None:
+        self._pronounce = pronounce
+        self._fillers = fillers
+        self.node_count = 0
+        self.arcs: list[PhoneArc] = []
+        self.starts: list[int] = []
+        self.finals: list[int] = []
+        self.word_numbers: dict[str, int] = {}
+
+    def add(self, words: WordGraph, *, noises: bool = False) -> None:
+        """Add a graph. Words with no pronunciation are left out. With ``noises``, a noise may come between words."""
+        base = self.node_count
+        self.node_count += words.node_count
+        start = self._new_node()
+        self._add_pause(start, base + words.start, None)
+        word_ends: dict[int, int] = {}
+        branches: dict[tuple[int, str], tuple[int, float]] = {}
+        tails: dict[tuple[int, str, Position], int] = {}
+        leaving = defaultdict(list)
+        for arc in words.arcs:
+            if arc.word is None:
+                self.arcs.append(PhoneArc(base + arc.source, base + arc.target, language=arc.log_probability))
+            else:
+                leaving[base + arc.source].append((arc.log_probability, arc.word, base + arc.target))
+
+        for source, choices in leaving.items():
+            for language, word, target in sorted(choices, reverse=True):
+                if target not in word_ends:
+                    word_ends[target] = self._new_node()
+                    self._add_pause(word_ends[target], target, self._fillers.pause)
+                number = self.word_numbers.setdefault(word, len(self.word_numbers))
+                for phones, probability in self._pronounce(word):
+                    node, paid = self._follow(branches, source, phones[:-1], language)
+                    tail = word_ends[target], phones[-1], Position.LAST if len(phones) > 1 else Position.ONLY
+                    if tail not in tails:
+                        tails[tail] = self._new_node()
+                        self.arcs.append(PhoneArc(tails[tail], *tail))
+                    weight = log(probability) if probability > 0 else -float("inf")
+                    self.arcs.append(PhoneArc(node, tails[tail], weight=weight, language=language - paid, word=number))
+
+        if noises and self._fillers.noise:
+            for node, before_pause in ({base + words.start: start} | word_ends).items():
+                self.arcs.append(PhoneArc(node, before_pause, self._fillers.noise, language=_LOG_NOISE))
+        self.starts.append(start)
+        self.finals.append(base + words.final)
+
+    def _new_node(self) -> int:
+        self.node_count += 1
+        return self.node_count - 1
+
+    def _add_pause(self, source: int, target: int, short_pause: str | None) -> None:
+        if self._fillers.silence:
+            self.arcs.append(PhoneArc(source, target, self._fillers.silence, weight=_LOG_SILENCE))
+        self.arcs.append(PhoneArc(source, target, short_pause, weight=_LOG_NO_SILENCE if self._fillers.silence else 0))
+
+    def _follow(
+        self, branches: dict[tuple[int, str], tuple[int, float]], node: int, phones: Sequence[str], language: float
+    ) -> tuple[int, float]:
+        """Walk down the tree, growing it as needed. Return the node and the language score paid on the way."""
+        paid, position = 0.0, Position.FIRST
+        for phone in phones:
+            branch = branches.get((node, phone))
+            if branch is None:  # Words come best first, so no later word on this branch scores higher.
+                branch = branches[node, phone] = self._new_node(), language
+                self.arcs.append(PhoneArc(node, branch[0], phone, position, 0.0, language - paid))
+            (node, paid), position = branch, Position.INSIDE
+        return node, paid
