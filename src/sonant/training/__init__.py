@@ -1,0 +1,3 @@
+"""Estimators and the recipe that strings them together. ``sonant.train`` is the public face of this package."""
+
+__all__: list[str] = []

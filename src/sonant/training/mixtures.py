@@ -1,0 +1,110 @@
+"""Growing mixtures by splitting, and turning them into the other kinds of output."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints, offsets_of, rows_of, sum_by
+from sonant.acoustic import DiscreteStream, Gaussians, MixtureStream, StateSet
+from sonant.acoustic.streams import nearest_codewords
+
+_SPLIT_DISTANCE = 0.2  # standard deviations
+_OCCUPANCY_POWER = 0.3
+
+
+def allocate(occupancy: Floats, total: int, *, min_frames: float) -> Ints:
+    """Share out about ``total`` Gaussians by a small power of occupancy, with ``min_frames`` or more for each."""
+    limits = np.maximum(occupancy // max(min_frames, 1), 1)
+    shares = occupancy**_OCCUPANCY_POWER
+    low, high = 0.0, float(total)
+    for _ in range(50):
+        middle = (low + high) / 2
+        if np.clip(np.round(middle * shares), 1, limits).sum() > total:
+            high = middle
+        else:
+            low = middle
+    return np.clip(np.round(low * shares), 1, limits).astype(np.int64)
+
+
+def split(stream: MixtureStream, sizes: Ints) -> MixtureStream:
+    """Split each mixture's heaviest Gaussians until it has its size. A split Gaussian is no longer shared."""
+    while (wanted := sizes - stream.sizes).max() > 0:
+        rows, pool = rows_of(stream.offsets), stream.gaussians
+        ranks = np.empty_like(rows)
+        ranks[np.lexsort((-stream.weights, rows))] = np.arange(len(rows)) - stream.offsets[rows]
+        # One that weighs under half of the heaviest waits: the heaviest's halves would still outweigh it.
+        heaviest = np.maximum.reduceat(stream.weights, stream.offsets[:-1])[rows]
+        chosen = (ranks < wanted[rows]) & (2 * stream.weights >= heaviest)
+
+        entries = np.repeat(np.arange(len(rows)), 1 + chosen)
+        halves = chosen[entries]
+        parents = stream.members[entries[halves]]
+        signs = np.resize([1.0, -1.0], len(parents))[:, None]
+        shifts = signs * _SPLIT_DISTANCE * np.sqrt(pool.variances[pool.covariance_of[parents]])
+        new = np.arange(len(parents))
+        grown = Gaussians(
+            np.concatenate([pool.means, pool.means[pool.mean_of[parents]] + shifts]),
+            np.concatenate([pool.covariances, pool.covariances[pool.covariance_of[parents]]]),
+            np.concatenate([pool.mean_of, len(pool.means) + new]),
+            np.concatenate([pool.covariance_of, len(pool.covariances) + new]),
+        )
+        members = stream.members[entries]
+        members[halves] = len(pool) + new
+        kept, members = np.unique(members, return_inverse=True)
+        offsets = offsets_of(np.bincount(rows[entries]))
+        weights = stream.weights[entries] / (1 + halves)
+        stream = MixtureStream(_subset(grown, kept), offsets, members, weights, stream.variance_floor)
+    return stream
+
+
+def _subset(pool: Gaussians, kept: Ints) -> Gaussians:
+    means, mean_of = np.unique(pool.mean_of[kept], return_inverse=True)
+    covariances, covariance_of = np.unique(pool.covariance_of[kept], return_inverse=True)
+    return Gaussians(pool.means[means], pool.covariances[covariances], mean_of, covariance_of)
+
+
+def with_full_covariances(stream: MixtureStream) -> MixtureStream:
+    pool = stream.gaussians
+    if pool.full:
+        return stream
+    return replace(stream, gaussians=replace(pool, covariances=pool.covariances[:, :, None] * np.eye(pool.dimension)))
+
+
+def quantise(points: Floats, size: int, scales: Floats) -> tuple[Floats, Ints]:
+    """Return up to ``size`` codewords and each point's own, by k-means grown through splitting (Linde, Buzo, Gray)."""
+    scaled = points * scales
+    cells = np.zeros(len(points), dtype=np.int64)
+    codebook = scaled.mean(axis=0, keepdims=True, dtype=np.float64)
+    while len(codebook) < size:
+        squares = sum_by(cells, (scaled - codebook[cells]) ** 2, len(codebook))
+        worst = np.argsort(-squares.sum(axis=1), kind="stable")[: size - len(codebook)]
+        shifts = _SPLIT_DISTANCE * np.sqrt(squares / np.bincount(cells)[:, None])[worst]
+        before = len(codebook)
+        codebook = np.concatenate([codebook, codebook[worst] - shifts])
+        codebook[worst] += shifts
+        for _ in range(8):
+            _, cells, counts = np.unique(nearest_codewords(scaled, codebook), return_inverse=True, return_counts=True)
+            codebook = sum_by(cells, scaled, len(counts)) / counts[:, None]
+        if len(codebook) <= before:  # There are no more distinct points.
+            break
+    return codebook / scales, cells
+
+
+def over_codebook(
+    stream: MixtureStream, points: Floats, size: int, *, discrete: bool
+) -> MixtureStream | DiscreteStream:
+    """Start tied mixtures or discrete outputs that imitate ``stream``, over a codebook of a sample of frames."""
+    scales = 1 / np.sqrt(np.maximum(points.var(axis=0, dtype=np.float64), stream.variance_floor))
+    codebook, cells = quantise(points, size, scales)
+    # An output's share of a cell is the sum of its posteriors over the cell's points, softened to leave room to learn.
+    scores = StateSet.of(stream).log_likelihoods(points) / 2
+    posteriors = np.exp(scores - scores.max(axis=1, keepdims=True))
+    shares = sum_by(cells, posteriors / posteriors.sum(axis=1, keepdims=True), len(codebook)).T + 1e-3
+    shares /= shares.sum(axis=1, keepdims=True)
+    if discrete:
+        return DiscreteStream(shares, codebook, scales)
+    variances = sum_by(cells, (points - codebook[cells]) ** 2, len(codebook)) / np.bincount(cells)[:, None]
+    gaussians = Gaussians.untied(codebook, np.maximum(variances, stream.variance_floor))
+    return MixtureStream.tied(gaussians, shares, stream.variance_floor)

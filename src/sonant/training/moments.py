@@ -1,0 +1,41 @@
+"""Single diagonal Gaussians as rows of [count, sums, squares], which can be pooled by adding."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints, offsets_of
+from sonant.acoustic import Gaussians, MixtureStream, StateSet
+
+
+def moments_by(groups: Ints, frames: Floats) -> tuple[Ints, Floats]:
+    """Return the distinct groups, in order, and a row of moments for the frames of each."""
+    order = np.argsort(groups, kind="stable")
+    distinct, starts = np.unique(groups[order], return_index=True)
+    values = frames[order].astype(np.float64)
+    if not len(values):
+        return distinct, np.zeros((0, 1 + 2 * frames.shape[1]))
+    counts = np.diff(starts, append=len(values))
+    return distinct, np.column_stack([counts, np.add.reduceat(values, starts), np.add.reduceat(values**2, starts)])
+
+
+def mean_and_variance(moments: Floats) -> tuple[Floats, Floats]:
+    sums, squares = np.split(moments[..., 1:] / np.maximum(moments[..., :1], 1e-10), 2, axis=-1)
+    return sums, np.maximum(squares - sums**2, 0)
+
+
+def log_likelihood(moments: Floats, floor: Floats) -> Floats:
+    """Return the log-likelihood of each row's frames under their own Gaussian, with its variances floored."""
+    _, variances = mean_and_variance(moments)
+    floored = np.maximum(variances, floor)
+    per_frame: Floats = -0.5 * (np.log(2 * np.pi * floored) + variances / floored).sum(axis=-1)
+    return moments[..., 0] * per_frame
+
+
+def single_gaussians(moments: Floats, floor: Floats, widths: list[int], weights: Floats) -> StateSet:
+    """Make a state from each row, with its columns cut into streams of the given widths and weights."""
+    means, variances = mean_and_variance(moments)
+    edges = offsets_of(widths)[1:-1]
+    parts = (np.split(array, edges, axis=-1) for array in (means, np.maximum(variances, floor), floor))
+    streams = (MixtureStream.single(Gaussians.untied(m, v), f) for m, v, f in zip(*parts, strict=True))
+    return StateSet.of(*streams, weights=weights)

@@ -1,0 +1,96 @@
+"""The sufficient statistics of one pass. They add up, so shards can be counted apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints
+from sonant.acoustic import AcousticModel, DiscreteStream, StateSet
+from sonant.acoustic.streams import Stream
+from sonant.search.alignment import Alignment, Batch, alignment_of, best_paths, forward_backward
+
+
+class StreamStatistics(NamedTuple):
+    counts: Floats
+    """For each mixture weight, or for each output and symbol."""
+    sums: Floats
+    squares: Floats
+    """For each Gaussian, the weighted sums of its frames and of their squares or outer products."""
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    log_likelihoods: Floats
+    """For each segment, in order. Not finite for one that could not be aligned and so counted for nothing."""
+    occupancy: Floats
+    """The frames that each state saw."""
+    transitions: Floats
+    """Counts laid out as the model's ``flat_transitions``."""
+    streams: tuple[StreamStatistics, ...]
+
+    def __add__(self, other: Statistics) -> Statistics:
+        pairs = zip(self.streams, other.streams, strict=True)
+        return Statistics(
+            np.concatenate([self.log_likelihoods, other.log_likelihoods]),
+            self.occupancy + other.occupancy,
+            self.transitions + other.transitions,
+            tuple(StreamStatistics(*map(np.add, mine, theirs)) for mine, theirs in pairs),
+        )
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(self.log_likelihoods[np.isfinite(self.log_likelihoods)].sum())
+
+    @property
+    def frames(self) -> float:
+        return float(self.occupancy.sum())
+
+
+def accumulate(
+    model: AcousticModel,
+    batch: Batch,
+    *,
+    viterbi: bool = False,
+    beams: Sequence[float] = (math.inf,),
+    threshold: float = 0.0,
+) -> Statistics:
+    """Gather the statistics of embedded Baum-Welch, or with ``viterbi`` those of the best paths alone."""
+    if viterbi:
+        return count(model, batch, alignment_of(batch, *best_paths(model, batch, beams=beams)))
+    return count(model, batch, forward_backward(model, batch, beams=beams, threshold=threshold))
+
+
+def count(model: AcousticModel, batch: Batch, alignment: Alignment) -> Statistics:
+    """Gather the statistics of a given alignment."""
+    states = batch.graph.emissions[alignment.states]
+    # Arcs with no transition land in the first bin, which is dropped.
+    transitions = np.bincount(batch.graph.transitions + 1, alignment.arc_counts, len(model.flat_transitions) + 1)[1:]
+    return Statistics(
+        alignment.log_likelihoods,
+        np.bincount(states, alignment.posteriors, len(model.states)).astype(np.float64),
+        transitions,
+        count_streams(model.states, batch.frames, alignment.frames, states, alignment.posteriors),
+    )
+
+
+def count_streams(
+    state_set: StateSet, frames: Floats, times: Ints, states: Ints, weights: Floats
+) -> tuple[StreamStatistics, ...]:
+    """Count frame ``times[i]`` with weight ``weights[i]`` towards ``states[i]``."""
+    parts = zip(state_set.streams, state_set.split_columns(frames), state_set.outputs.T, strict=True)
+    return tuple(_count_stream(stream, columns, times, outputs[states], weights) for stream, columns, outputs in parts)
+
+
+def _count_stream(stream: Stream, columns: Floats, times: Ints, outputs: Ints, weights: Floats) -> StreamStatistics:
+    if isinstance(stream, DiscreteStream):
+        table = stream.probabilities
+        counts = np.bincount(outputs * table.shape[1] + stream.symbols(columns)[times], weights, table.size)
+        return StreamStatistics(counts.reshape(table.shape).astype(np.float64), np.zeros(0), np.zeros(0))
+    entries, sums, squares = stream._packed.accumulate(columns, times, outputs, weights)
+    shape = stream.gaussians.covariances.shape[1:]
+    return StreamStatistics(entries, sums.reshape(-1, stream.width), squares.reshape(-1, *shape))

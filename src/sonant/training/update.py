@@ -1,0 +1,120 @@
+"""The maximum-likelihood update: a model and its statistics give the next model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints, rows_of, sum_by
+from sonant.acoustic import AcousticModel, DiscreteStream, MixtureStream
+from sonant.training.statistics import Statistics, StreamStatistics
+
+
+@dataclass(frozen=True)
+class UpdateRule:
+    """What keeps an update safe on little data. The variance floors belong to the model."""
+
+    min_frames: float = 3.0
+    """A parameter that saw fewer frames keeps its value."""
+    weight_floor: float = 1e-5
+    """The least mixture weight or symbol probability."""
+    transition_floor: float = 1e-3
+    """The least probability of a transition that the topology allows."""
+    variance_prior: float = 0.0
+    """Each covariance is estimated as if it had seen this many more frames with the stream's average variance."""
+
+
+class Update(NamedTuple):
+    model: AcousticModel
+    floored_variances: int
+    floored_weights: int
+    starved_gaussians: int
+
+
+def maximise(model: AcousticModel, statistics: Statistics, rule: UpdateRule) -> Update:
+    """Re-estimate every parameter from the statistics of all that share it."""
+    streams: list[MixtureStream | DiscreteStream] = []
+    floored_variances = floored_weights = starved = 0
+    for stream, counted in zip(model.states.streams, statistics.streams, strict=True):
+        if isinstance(stream, DiscreteStream):
+            old = stream.probabilities
+            rows = np.indices(old.shape)[0].ravel()
+            weights, low = _normalise(counted.counts.ravel(), rows, old.ravel(), rule.weight_floor, rule.min_frames)
+            streams.append(replace(stream, probabilities=weights.reshape(old.shape)))
+        else:
+            rows = rows_of(stream.offsets)
+            weights, low = _normalise(counted.counts, rows, stream.weights, rule.weight_floor, rule.min_frames)
+            means, covariances, floored, unseen = _gaussians(stream, counted, rule)
+            gaussians = replace(stream.gaussians, means=means, covariances=covariances)
+            streams.append(replace(stream, gaussians=gaussians, weights=weights))
+            floored_variances, starved = floored_variances + floored, starved + unseen
+        floored_weights += low
+    states = replace(model.states, streams=tuple(streams))
+    updated = replace(model, states=states, transitions=_transitions(model, statistics.transitions, rule))
+    return Update(updated, floored_variances, floored_weights, starved)
+
+
+def _normalise(counts: Floats, rows: Ints, old: Floats, floor: float, min_frames: float) -> tuple[Floats, int]:
+    """Return each row's likeliest probabilities with none under the floor, and how many lie on it."""
+    totals = np.bincount(rows, counts)[rows]
+    seen = totals >= max(min_frames, 1e-100)
+    shares = np.where(seen, counts / np.where(seen, totals, 1), old)
+    floors = np.minimum(floor, 0.5 / np.bincount(rows)[rows])
+    low = np.zeros(len(counts), dtype=bool)
+    probabilities = shares
+    # Raising some to the floor lowers the others, which may take more of them under it.
+    while (newly_low := ~low & (probabilities < floors)).any():
+        low |= newly_low
+        scales = (1 - np.bincount(rows, floors * low))[rows] / np.bincount(rows, shares * ~low)[rows]
+        probabilities = np.where(low, floors, shares * scales)
+    return probabilities, int(low.sum())
+
+
+def _transitions(model: AcousticModel, counts: Floats, rule: UpdateRule) -> tuple[Floats, ...]:
+    flat = model.flat_transitions.copy()
+    row_widths = [len(matrix) for matrix in model.transitions for _ in matrix]
+    allowed = np.flatnonzero(flat)
+    rows = np.repeat(np.arange(len(row_widths)), row_widths)[allowed]
+    flat[allowed], _ = _normalise(counts[allowed], rows, flat[allowed], rule.transition_floor, rule.min_frames)
+    parts = np.split(flat, model.transition_offsets[1:-1])
+    return tuple(part.reshape(matrix.shape) for part, matrix in zip(parts, model.transitions, strict=True))
+
+
+def _gaussians(stream: MixtureStream, counted: StreamStatistics, rule: UpdateRule) -> tuple[Floats, Floats, int, int]:
+    pool, least = stream.gaussians, max(rule.min_frames, 1e-100)
+    occupancy = np.bincount(stream.members, counted.counts, len(pool))
+
+    def average(groups: Ints, totals: Floats, old: Floats, prior: Floats | float, weight: float) -> Floats:
+        frames = np.bincount(groups, occupancy, len(old)).reshape(-1, *[1] * (old.ndim - 1))
+        pooled = sum_by(groups, totals, len(old)) + weight * prior
+        return np.where(frames >= least, pooled / (np.maximum(frames, least) + weight), old)
+
+    means = average(pool.mean_of, counted.sums, pool.means, 0.0, 0.0)
+    # The scatter is about the mean in use, which is not the frames' own where it is shared or was kept.
+    centres = means[pool.mean_of]
+    pulls = counted.sums - occupancy[:, None] * centres / 2
+    if pool.full:
+        cross = centres[:, :, None] * pulls[:, None, :]
+        scatter = counted.squares - cross - cross.transpose(0, 2, 1)
+        scatter = (scatter + scatter.transpose(0, 2, 1)) / 2
+    else:
+        scatter = counted.squares - 2 * centres * pulls
+    typical = scatter.sum(axis=0) / max(occupancy.sum(), least)
+    covariances = average(pool.covariance_of, scatter, pool.covariances, typical, rule.variance_prior)
+    covariances, floored = floor_covariances(covariances, stream.variance_floor)
+    return means, covariances, floored, int((occupancy < least).sum())
+
+
+def floor_covariances(covariances: Floats, variance_floor: Floats) -> tuple[Floats, int]:
+    """Keep the variance in every direction at or above the floor's. Return the result and how many were raised."""
+    floor = np.maximum(variance_floor, 1e-20)
+    if covariances.ndim == 2:
+        return np.maximum(covariances, floor), int((covariances < floor).sum())
+    scale = np.sqrt(np.outer(floor, floor))
+    values, vectors = np.linalg.eigh(covariances / scale)
+    lowest = np.maximum(1, 1e-10 * values[:, -1:])  # Also keeps the matrix far enough from singular to factorise.
+    low = values < lowest
+    raised = (vectors * np.maximum(values, lowest)[:, None, :]) @ vectors.transpose(0, 2, 1) * scale
+    return np.where(low.any(axis=1)[:, None, None], raised, covariances), int(low.sum())
