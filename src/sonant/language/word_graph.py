@@ -2,8 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
+
+from sonant.errors import InputError
+
+_LOG_STOP = math.log(0.25)
+"""The weight of ending a random sentence at a final node that also has arcs."""
 
 
 class WordArc(NamedTuple):
@@ -14,7 +25,7 @@ class WordArc(NamedTuple):
     log_probability: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class WordGraph:
     """A weighted automaton over words. Nodes are numbered from zero; weights are natural logs."""
 
@@ -22,3 +33,96 @@ class WordGraph:
     arcs: tuple[WordArc, ...]
     start: int
     final: int
+
+    def __post_init__(self) -> None:
+        nodes = [self.start, self.final, *(node for arc in self.arcs for node in arc[:2])]
+        if min(nodes) < 0 or max(nodes) >= self.node_count:
+            raise InputError(f"the nodes of the word graph must be numbered from 0 to {self.node_count - 1}")
+        if not all(math.isfinite(arc.log_probability) for arc in self.arcs):
+            raise InputError("the word graph has a weight that is not finite")
+        if wordless_cycle(self.arcs):
+            raise InputError("the word graph has a cycle without a word")
+
+    def __repr__(self) -> str:
+        return f"<WordGraph: {len(self.words)} words, {self.node_count} nodes, {len(self.arcs)} arcs>"
+
+    @classmethod
+    def sequence(cls, words: Sequence[str]) -> WordGraph:
+        """Allow just this sentence."""
+        return cls(len(words) + 1, tuple(WordArc(at, at + 1, word) for at, word in enumerate(words)), 0, len(words))
+
+    @classmethod
+    def loop(cls, words: Sequence[str], log_probabilities: Sequence[float] | None = None) -> WordGraph:
+        """Allow any sequence of the words, which by default are equally likely."""
+        weights = [-math.log(len(words)) for _ in words] if log_probabilities is None else log_probabilities
+        return cls(1, tuple(WordArc(0, 0, *pair) for pair in zip(words, weights, strict=True)), 0, 0)
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        return tuple(sorted({arc.word for arc in self.arcs if arc.word is not None}))
+
+    @cached_property
+    def _leaving(self) -> dict[int, list[WordArc]]:
+        """Each node's arcs, without those that cannot lead to the final node."""
+        leaving = defaultdict(list)
+        for arc in useful_arcs(self.arcs, self.start, self.final):
+            leaving[arc.source].append(arc)
+        return leaving
+
+    def accepts(self, sentence: str | Iterable[str]) -> bool:
+        def after(node: int, word: str | None = None) -> list[int]:
+            return [arc.target for arc in self._leaving.get(node, ()) if arc.word == word]
+
+        nodes = _reach([self.start], after)
+        for word in sentence.split() if isinstance(sentence, str) else sentence:
+            nodes = _reach([target for node in nodes for target in after(node, word)], after)
+        return self.final in nodes
+
+    def sample(self, count: int = 1, *, seed: int | None = None) -> list[str]:
+        """Return random sentences, following the weights."""
+        if self.start != self.final and self.start not in self._leaving:
+            raise InputError("the word graph allows no sentence")
+        chance, stop = random.Random(seed), WordArc(self.final, -1, None, _LOG_STOP)
+        sentences = []
+        for _ in range(count):
+            node, words = self.start, []
+            while node >= 0:
+                arcs = self._leaving.get(node, []) + [stop] * (node == self.final)
+                best = max(arc.log_probability for arc in arcs)
+                _, node, word, _ = chance.choices(arcs, [math.exp(arc.log_probability - best) for arc in arcs])[0]
+                words += [] if word is None else [word]
+            sentences.append(" ".join(words))
+        return sentences
+
+
+def wordless_cycle(arcs: Iterable[WordArc]) -> list[int]:
+    """Return the nodes of a cycle that says nothing, if there is one."""
+    sorter = TopologicalSorter[int]()
+    for arc in arcs:
+        if arc.word is None:
+            sorter.add(arc.target, arc.source)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return []
+
+
+def useful_arcs(arcs: Sequence[WordArc], start: int, final: int) -> list[WordArc]:
+    """Return the arcs that lie on some way from the start to the final node."""
+    onward, back = defaultdict(list), defaultdict(list)
+    for arc in arcs:
+        onward[arc.source].append(arc.target)
+        back[arc.target].append(arc.source)
+    reached, leading = _reach([start], onward.__getitem__), _reach([final], back.__getitem__)
+    return [arc for arc in arcs if arc.source in reached and arc.target in leading]
+
+
+def _reach(nodes: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> set[int]:
+    reached = set(nodes)
+    pending = list(reached)
+    while pending:
+        new = set(neighbours(pending.pop())) - reached
+        reached |= new
+        pending += new
+    return reached
