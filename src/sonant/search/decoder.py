@@ -87,17 +87,7 @@ class Decoder:
         numbers = {word: number for number, word in enumerate(ngram.words)}
         self._ngram_words = np.array([*(numbers[word] for word in self._vocabulary), NONE])[self._graph.words]
         self._language = self._language - np.append(_look_ahead(ngram), 0)[self._ngram_words]
-        table = ngram.automaton()
-        self._ngram = _core.NGram(
-            table.offsets,
-            table.words,
-            table.log_probabilities,
-            table.targets,
-            table.backoff_weights,
-            table.backoff_states,
-            table.start,
-            table.end_word,
-        )
+        self._ngram = ngram._automaton
 
     def _weigh(self, settings: SearchSettings) -> None:
         self.settings = settings
@@ -145,7 +135,7 @@ class Decoder:
 
 def _look_ahead(ngram: NGramModel) -> Floats:
     # The floor keeps a word that only longer n-grams predict from being pruned before they can speak.
-    return np.maximum(ngram.unigram_log_probabilities, -25.0)
+    return np.maximum(ngram._unigrams, -25.0)
 
 
 def _look_ahead_loop(ngram: NGramModel) -> WordGraph:

@@ -1,0 +1,70 @@
+"""The container of a ``.sonant`` file: a zip of one JSON document and the NumPy arrays that it refers to."""
+
+from __future__ import annotations
+
+import io
+import json
+import lzma
+import math
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from sonant._files import PathLike, atomic_write, read_bytes
+from sonant.errors import InputError
+
+_DOCUMENT = "model.json"
+_ARRAY = "$array"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, KeyError, ValueError)
+
+
+def write_archive(path: PathLike, document: dict[str, Any]) -> None:
+    """Write plain data in which arrays may stand anywhere. The same data always give the same bytes."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> dict[str, str]:
+        name = f"arrays/{len(arrays)}.npy"
+        arrays[name] = np.ascontiguousarray(value)
+        return {_ARRAY: name}
+
+    text = json.dumps(document, default=set_aside, allow_nan=False, separators=(",", ":"))
+    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            buffer = io.BytesIO()
+            np.lib.format.write_array(buffer, array, version=(1, 0), allow_pickle=False)
+            # Floating-point numbers hardly compress, and inflating them would slow every start.
+            method = zipfile.ZIP_STORED if array.dtype.kind == "f" else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(name), buffer.getvalue(), method, compresslevel=1)
+
+
+def read_archive(path: PathLike) -> Any:
+    data = read_bytes(path)
+    if not data.startswith(b"PK"):
+        raise InputError("not a Sonant model" if data else "the model file is empty", path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if _DOCUMENT not in archive.namelist():
+                raise ValueError(f"it holds no {_DOCUMENT}")
+            return json.loads(
+                archive.read(_DOCUMENT),
+                object_hook=lambda item: _array(archive.read(item[_ARRAY])) if _is_reference(item) else item,
+            )
+    except _DAMAGE as error:
+        raise InputError(f"the model file is damaged or cut off ({error})", path) from None
+
+
+def _is_reference(item: dict[str, Any]) -> bool:
+    return len(item) == 1 and isinstance(item.get(_ARRAY), str)
+
+
+def _array(data: bytes) -> Any:
+    """Read a .npy file without letting its header decide how much memory is taken."""
+    stream = io.BytesIO(data)
+    np.lib.format.read_magic(stream)
+    shape, by_columns, dtype = np.lib.format.read_array_header_1_0(stream)
+    if by_columns or dtype.kind not in "biuf":
+        raise ValueError("an array does not hold rows of numbers")
+    return np.frombuffer(data, dtype, math.prod(shape), stream.tell()).reshape(shape)

@@ -1,0 +1,120 @@
+"""A trained recogniser: all that is needed to use it, kept in one ``.sonant`` file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sonant._files import PathLike
+from sonant.acoustic import AcousticModel, MixtureStream
+from sonant.errors import InputError
+from sonant.features import FrontEnd
+from sonant.formats import acoustic_model
+from sonant.formats.archive import read_archive, write_archive
+from sonant.language import Lexicon, NGramModel, Pronunciation
+from sonant.search.decoder import SearchSettings
+
+__all__ = ["Model", "StageReport", "load"]
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageReport:
+    """What one stage of training did."""
+
+    name: str
+    states: int
+    gaussians: int
+    log_likelihoods: tuple[float, ...] = ()
+    """For each pass, the average for a frame before the update."""
+    floored_variances: int = 0
+    floored_weights: int = 0
+    starved_gaussians: int = 0
+    """At the stage's last update: how many parameters met their floors, and how many had too little data to move."""
+    held_out_wer: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model:
+    front_end: FrontEnd
+    acoustic: AcousticModel
+    lexicon: Lexicon
+    ngram: NGramModel | None = None
+    """The language model to use when no other is given: a bigram of the training transcripts."""
+    search: SearchSettings = field(default_factory=SearchSettings)
+    stages: tuple[StageReport, ...] = ()
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """The id of each utterance that training could not use, and why."""
+
+    def __post_init__(self) -> None:
+        if self.front_end.dimension != self.acoustic.states.dimension:
+            raise InputError(
+                f"the front end gives {self.front_end.dimension} features, "
+                f"but the acoustic model needs {self.acoustic.states.dimension}"
+            )
+
+    def __repr__(self) -> str:
+        acoustic = self.acoustic
+        return (
+            f"<Model: {len(acoustic.phones)} units, {len(acoustic.states)} states, {count_gaussians(acoustic)} "
+            f"Gaussians, {len(self.lexicon)} words, {self.front_end.sample_rate} Hz>"
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write the model. A file that is already there is replaced only once the new one is whole."""
+        ngram, lexicon = self.ngram, self.lexicon
+        document = {
+            "format_version": FORMAT_VERSION,
+            "front_end": asdict(self.front_end),
+            "acoustic": acoustic_model.encode(self.acoustic),
+            "lexicon": [[word, lexicon.pronunciations(word)] for word in lexicon],
+            "graphemic": lexicon.graphemic,
+            "ngram": None if ngram is None else {"words": ngram.words, "ngrams": ngram.ngrams},
+            "search": asdict(self.search) | {"beam": min(self.search.beam, 1e300)},  # JSON has no infinity.
+            "stages": [asdict(stage) for stage in self.stages],
+            "left_out": dict(self.left_out),
+        }
+        write_archive(path, document)
+
+
+def count_gaussians(model: AcousticModel) -> int:
+    return sum(len(stream.gaussians) for stream in model.states.streams if isinstance(stream, MixtureStream))
+
+
+def load(path: PathLike) -> Model:
+    """Read a ``.sonant`` file. It holds only data, so opening one never runs code."""
+    document = read_archive(path)
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise InputError("not a Sonant model", path)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the model has format {version}, which needs a later Sonant (this reads {FORMAT_VERSION})", path
+        )
+    try:
+        return _decode(document)
+    except KeyError as error:
+        raise InputError(f"the model file is damaged: {error} is missing", path) from None
+    except (ValueError, TypeError, AttributeError, IndexError, OverflowError) as error:
+        raise InputError(f"the model file is damaged: {error}", path) from None
+
+
+def _decode(document: dict[str, Any]) -> Model:
+    ngram = document["ngram"]
+    entries = {
+        word: [Pronunciation(tuple(phones), probability) for phones, probability in variants]
+        for word, variants in document["lexicon"]
+    }
+    return Model(
+        front_end=FrontEnd(**document["front_end"]),
+        acoustic=acoustic_model.decode(document["acoustic"]),
+        lexicon=Lexicon(entries, graphemic=document["graphemic"]),
+        ngram=None if ngram is None else NGramModel(ngram["words"], ngram["ngrams"]),
+        search=SearchSettings(**document["search"]),
+        stages=tuple(
+            StageReport(**stage | {"log_likelihoods": tuple(stage["log_likelihoods"])}) for stage in document["stages"]
+        ),
+        left_out=dict(document["left_out"]),
+    )
