@@ -73,7 +73,7 @@ def count(model: AcousticModel, batch: Batch, alignment: Alignment) -> Statistic
     return Statistics(
         alignment.log_likelihoods,
         np.bincount(states, alignment.posteriors, len(model.states)).astype(np.float64),
-        transitions,
+        transitions.astype(np.float64),
         count_streams(model.states, batch.frames, alignment.frames, states, alignment.posteriors),
     )
 

@@ -1,0 +1,235 @@
+"""What training does, stage by stage. None stands for a value that is worked out from the data."""
+
+from __future__ import annotations
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from sonant._files import PathLike
+from sonant._settings import check_range, check_types
+from sonant._text import read_text
+from sonant.acoustic import ContextSpan
+from sonant.acoustic.topology import check_transitions, fewest_frames
+from sonant.errors import InputError
+from sonant.features import FrontEnd
+from sonant.training.update import UpdateRule
+
+_FEATURE_DEFAULTS = {"dither": 1.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Models:
+    """The shape of the HMMs."""
+
+    units: Literal["phones", "words"] = "phones"
+    states: int = 3
+    """Emitting states for each phone. A whole word gets this many for each of its phones or letters."""
+    skips: bool = False
+    transitions: tuple[tuple[float, ...], ...] | None = None
+    """Any other topology, as a matrix with entry and exit rows. It replaces ``states`` and ``skips``."""
+    streams: tuple[int, ...] | None = None
+    """The width of each stream."""
+    stream_weights: tuple[float, ...] | None = None
+    short_pause: bool = True
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 1, 100, "states")
+        check_range(self, 1, math.inf, "streams")
+        check_range(self, 0, 100, "stream_weights")
+        if self.stream_weights is not None and len(self.stream_weights) != len(self.streams or (1,)):
+            raise InputError("stream_weights must have one weight for each of the streams")
+        if self.transitions is not None:
+            if {len(row) for row in self.transitions} != {len(self.transitions)}:
+                raise InputError("transitions must be a square matrix")
+            check_transitions(np.array(self.transitions))
+            if not 0 < fewest_frames(np.array(self.transitions)) < math.inf:
+                raise InputError("transitions must lead from entry to exit, and only through emitting states")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimation(UpdateRule):
+    """How every pass re-estimates."""
+
+    method: Literal["baum-welch", "viterbi"] = "baum-welch"
+    beams: tuple[float, ...] = (200.0, 500.0, 2000.0)
+    """An utterance is tried with each in turn, and left out of the pass if none lets a path through."""
+    variance_floor: float = 0.01
+    """As a share of the variance of all frames."""
+    variance_prior: float = 20.0
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 0, math.inf, "min_frames")
+        check_range(self, 0, 1e6, "variance_prior")
+        check_range(self, 1e-6, 1, "variance_floor")
+        check_range(self, 1e-12, 0.5, "weight_floor", "transition_floor")
+        check_range(self, 1, math.inf, "beams")
+        if not self.beams:
+            raise InputError("beams must hold at least one beam")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Monophones:
+    start: Literal["flat", "labels"] = "flat"
+    passes: int = 4
+    """After the start, and again once the silence models are in place."""
+    gaussians_per_state: int = 4
+    """On average, for the models that align the data for the next stage."""
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 1, 1000, "passes", "gaussians_per_state")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contexts:
+    kind: Literal["triphone", "left", "right", "none"] = "triphone"
+    cross_word: bool = True
+    tying: Literal["trees", "clustering"] = "trees"
+    questions: str | None = None
+    """A file of questions for the trees. Without one they are learned."""
+    states: int | None = None
+    """The most tied states that the trees may have."""
+    min_gain: float = 200.0
+    """The least rise in log-likelihood for which a tree splits."""
+    threshold: float = 0.7
+    """The greatest distance within a cluster."""
+    min_frames: float = 100.0
+    """The least data for a tied state."""
+    rounds: int = 2
+    """How often the data are aligned and the states tied afresh."""
+    passes: int = 2
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 1, math.inf, "states")
+        check_range(self, 1, 1000, "rounds", "passes")
+        check_range(self, 0, math.inf, "min_gain", "threshold", "min_frames")
+
+    @property
+    def span(self) -> ContextSpan:
+        return ContextSpan(self.kind in ("triphone", "left"), self.kind in ("triphone", "right"), self.cross_word)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixtures:
+    kind: Literal["diagonal", "full", "tied", "discrete"] = "diagonal"
+    gaussians: int | None = None
+    """In each stream, shared out among the states by how much data they have."""
+    per_state: int | None = None
+    """The same number for every state, in place of ``gaussians``."""
+    min_frames: float = 20.0
+    """The least data for each of ``gaussians``."""
+    codebook_size: int = 256
+    """For tied mixtures and discrete models."""
+    passes: int = 3
+    """After each split."""
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 1, math.inf, "gaussians", "min_frames")
+        check_range(self, 1, 16384, "per_state", "codebook_size", "passes")
+        if self.gaussians and self.per_state:
+            raise InputError("gaussians and per_state cannot both be given")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    held_out: float = 0.1
+    """The share of the speech that is kept out of training until the search settings have been chosen on it."""
+    lm_scale: float | None = None
+    insertion_penalty: float | None = None
+    beam: float | None = None
+    max_active: int | None = None
+
+    def __post_init__(self) -> None:
+        check_types(self)
+        check_range(self, 0, 0.5, "held_out")
+        check_range(self, 0, 1e6, "lm_scale")
+        check_range(self, -1e6, 1e6, "insertion_penalty")
+        check_range(self, 1, 1e9, "beam", "max_active")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The settings of every stage, one attribute for each table of a recipe file. See docs/training.md.
+
+    >>> Recipe.from_tables({"contexts": {"kind": "left"}}).contexts.kind
+    'left'
+    """
+
+    features: Mapping[str, Any] = field(default_factory=dict)
+    """Fields of ``FrontEnd``. The sample rate follows the recordings unless it is given."""
+    models: Models = field(default_factory=Models)
+    estimation: Estimation = field(default_factory=Estimation)
+    monophones: Monophones = field(default_factory=Monophones)
+    contexts: Contexts = field(default_factory=Contexts)
+    mixtures: Mixtures = field(default_factory=Mixtures)
+    tuning: Tuning = field(default_factory=Tuning)
+
+    def __post_init__(self) -> None:
+        dimension = self.front_end(16000).dimension
+        if self.models.streams is not None and sum(self.models.streams) != dimension:
+            raise InputError(f"streams must add up to the {dimension} features, not to {sum(self.models.streams)}")
+
+    def front_end(self, sample_rate: int) -> FrontEnd:
+        """Return the front end for recordings at a given rate."""
+        return FrontEnd(**{"sample_rate": sample_rate, **_FEATURE_DEFAULTS, **self.features})
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any]) -> Recipe:
+        """Make a recipe from nested mappings, laid out as in a recipe file."""
+        defaults = cls()
+        changed: dict[str, Any] = {}
+        for name, table in tables.items():
+            _require_known(name, defaults, "is not a table of a recipe")
+            if not isinstance(table, Mapping):
+                raise InputError(f"{name} must be a table, written [{name}]")
+            section = FrontEnd() if name == "features" else getattr(defaults, name)
+            for key in table:
+                _require_known(key, section, f"is not a setting of [{name}]")
+            changed[name] = dict(table) if name == "features" else replace(section, **table)
+        return cls(**changed)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Recipe:
+        """Read a TOML file. A file of questions is looked for beside it."""
+        text = read_text(path)
+        try:
+            recipe = cls.from_tables(tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+            cause = str(error)[: place.start()] if place else str(error)
+            raise InputError(f"not valid TOML: {cause}", path, int(place[1]) if place else None) from None
+        except InputError as error:
+            raise InputError(error.cause, path, _line_of(error.cause, text)) from None
+        if recipe.contexts.questions is None:
+            return recipe
+        questions = str(Path(path).parent / recipe.contexts.questions)
+        return replace(recipe, contexts=replace(recipe.contexts, questions=questions))
+
+
+def _require_known(name: str, section: Any, complaint: str) -> None:
+    known = [item.name for item in fields(section)]
+    if name not in known:
+        nearest = get_close_matches(str(name), known, 1)
+        hint = f"nearest: {nearest[0]}" if nearest else f"there are {', '.join(known)}"
+        raise InputError(f"{name} {complaint} ({hint})")
+
+
+def _line_of(cause: str, text: str) -> int | None:
+    """Find the setting that a message starts with. Where tables share the name, the value in the message decides."""
+    setting = re.compile(rf"\s*\[?\s*{re.escape(cause.split()[0])}\s*(?:\]|=\s*[\"']?([^\"'#\s]*))")
+    found = [(number, hit[1]) for number, line in enumerate(text.split("\n"), 1) if (hit := setting.match(line))]
+    if len(found) > 1:
+        found = [(number, value) for number, value in found if value and value in cause.rpartition(", not ")[2]]
+    return found[0][0] if found else None

@@ -1,0 +1,126 @@
+"""Features and graphs on disk, in shards, so that memory follows the model and not the corpus.
+
+Shards depend on the corpus alone and their statistics are summed in order, so the number of workers changes nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints, offsets_of
+from sonant._files import describe
+from sonant.acoustic import AcousticModel
+from sonant.errors import InputError
+from sonant.features import FrontEnd, Moments
+from sonant.formats.audio import read_audio
+from sonant.language import Pronunciation, WordGraph
+from sonant.search.alignment import Batch
+from sonant.search.contexts import ContextExpander
+from sonant.search.graph import StateGraph
+from sonant.search.phone_graph import PhoneGraph
+from sonant.training.examples import Example, LeftOut
+
+_SHORTEST_SECONDS, _LONGEST_SECONDS, _WANTED_SHARDS = 60, 400, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    stem: Path
+    examples: tuple[Example, ...]
+    lengths: tuple[int, ...]
+    held_out: bool
+
+    @property
+    def offsets(self) -> Ints:
+        return offsets_of(self.lengths)
+
+    def frames(self) -> Floats:
+        frames: Floats = _load(self.stem.with_suffix(".frames"), 1)[0]
+        return frames
+
+    def utterance_frames(self) -> list[Floats]:
+        return np.split(self.frames(), self.offsets[1:-1])
+
+    def compile(self, model: AcousticModel, pronounce: Callable[[str], Sequence[Pronunciation]]) -> None:
+        """Store each transcript's graph, which holds every pronunciation and every optional pause."""
+        phones = PhoneGraph(pronounce, model.fillers)
+        for example in self.examples:
+            phones.add(WordGraph.sequence(example.words))
+        graph = ContextExpander(model).compile(phones)
+        _save(self.stem.with_suffix(".graph"), [getattr(graph, field.name) for field in fields(graph)])
+
+    def batch(self) -> Batch:
+        graph = StateGraph(*_load(self.stem.with_suffix(".graph"), len(fields(StateGraph))))
+        return Batch.of(self.frames(), self.offsets, graph)
+
+
+def deal(examples: Sequence[Example]) -> list[Sequence[Example]]:
+    """Deal the examples out like cards, so that any few shards are a fair sample of the speakers."""
+    seconds = sum(example.seconds for example in examples)
+    size = min(max(seconds / _WANTED_SHARDS, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+    count = min(max(math.ceil(seconds / size - 1e-9), 1), len(examples))
+    order = np.random.RandomState(0).permutation(len(examples))
+    return [[examples[index] for index in np.sort(order[start::count])] for start in range(count)]
+
+
+def extract(
+    stem: Path, examples: Iterable[Example], held_out: bool, front_end: FrontEnd, needed: Mapping[str, int]
+) -> tuple[Shard, list[LeftOut], list[Moments]]:
+    """Store the statics of the examples that can be used. ``needed`` gives each word's fewest frames."""
+    kept, statics, left_out = [], [], []
+    for example in examples:
+        try:
+            statics.append(_statics(example, front_end, needed))
+            kept.append(example)
+        except InputError as error:
+            left_out.append(LeftOut(example.utterance.id, error))
+    if statics:
+        _save(stem.with_suffix(".frames"), [np.concatenate(statics)])
+    return Shard(stem, tuple(kept), tuple(map(len, statics)), held_out), left_out, list(map(Moments.of, statics))
+
+
+def _statics(example: Example, front_end: FrontEnd, needed: Mapping[str, int]) -> Floats:
+    utterance = example.utterance
+    audio = read_audio(utterance.audio, start=utterance.start, end=utterance.end, channel=utterance.channel)
+    part = "" if utterance.end is None else f" ({utterance.id})"
+    if audio.is_silent:
+        raise InputError(f"the recording is digital silence{part}", utterance.audio)
+    statics = front_end.statics(audio)
+    least = max(sum(needed[word] for word in example.words), 3 * (not example.words))
+    if len(statics) < least:
+        seconds = (least - 1) * front_end.frame_period + front_end.window
+        cause = (
+            f"the recording is too short for its transcript{part}: {audio.duration:.2f} s, not {seconds:.2f} s or more"
+        )
+        raise InputError(cause, utterance.audio)
+    return statics
+
+
+def finish(shard: Shard, front_end: FrontEnd, speakers: Mapping[str | None, Moments]) -> None:
+    """Replace the stored statics by whole feature vectors."""
+    pairs = zip(shard.examples, shard.utterance_frames(), strict=True)
+    features = [front_end.finish(statics, speakers.get(example.utterance.speaker)) for example, statics in pairs]
+    _save(shard.stem.with_suffix(".frames"), [np.concatenate(features)])
+
+
+def _save(path: Path, arrays: Iterable[Any]) -> None:
+    try:
+        with path.open("wb") as stream:
+            for array in arrays:
+                np.save(stream, array)
+    except OSError as error:
+        raise describe(error, path) from None
+
+
+def _load(path: Path, count: int) -> list[Any]:
+    try:
+        with path.open("rb") as stream:
+            return [np.load(stream) for _ in range(count)]
+    except OSError as error:
+        raise describe(error, path) from None

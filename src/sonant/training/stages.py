@@ -1,0 +1,216 @@
+"""The stages of the recipe, sized to the data. Each takes the model so far and gives the next."""
+
+from __future__ import annotations
+
+import logging
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from sonant._arrays import Floats
+from sonant.acoustic import AcousticModel, MixtureStream, Question
+from sonant.acoustic.streams import Stream
+from sonant.errors import InputError
+from sonant.features import FrontEnd
+from sonant.search.alignment import Batch
+from sonant.training import mixtures
+from sonant.training.context_statistics import count_contexts
+from sonant.training.examples import Units
+from sonant.training.passes import Passes
+from sonant.training.recipe import Recipe
+from sonant.training.shards import Shard
+from sonant.training.start import add_silence_models, even_alignment, labelled_batch, unit_of_label
+from sonant.training.statistics import Statistics, count
+from sonant.training.tying import tie_by_clustering, tie_by_trees
+from sonant.training.update import maximise
+
+_log = logging.getLogger("sonant")
+
+_GROWTH = 1.6
+"""The most by which one split multiplies the number of Gaussians."""
+_MONOPHONE_SECONDS = 2700
+"""Monophones that only have to align the data gain nothing from more speech than this."""
+_CODEBOOK_FRAMES = 30_000
+
+
+class Stage(NamedTuple):
+    name: str
+    run: Callable[[AcousticModel], AcousticModel]
+    sweeps: float
+    """How often it goes through the training data."""
+    weight: float = 1.0
+    """The rough cost of a sweep."""
+
+
+def tied_states_for(seconds: float) -> int:
+    return round(500 * math.pow(seconds / 2500, 0.6))
+
+
+def gaussians_for(seconds: float) -> int:
+    return round(3500 * math.pow(seconds / 2500, 0.8))
+
+
+class Plan:
+    """Works out the acoustic stages from the recipe and the amount of speech."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        units: Units,
+        front_end: FrontEnd,
+        questions: Sequence[Question] | None,
+        passes: Passes,
+        seconds: float,
+    ) -> None:
+        self._recipe = recipe
+        self._front_end = front_end
+        self._questions = questions
+        self._passes = passes
+        self._unit_states = sum(len(matrix) - 2 for matrix in units.topologies.values())
+        self._has_contexts = recipe.contexts.kind != "none" and recipe.models.units == "phones"
+        self._share = min(_MONOPHONE_SECONDS / seconds, 1.0) if self._has_contexts else 1.0
+        self._tied_states = recipe.contexts.states or max(tied_states_for(seconds), self._unit_states)
+        self._gaussians = recipe.mixtures.gaussians or gaussians_for(seconds)
+        self.shards: Sequence[Shard] = ()
+        """The training data, which must be set before a stage is run."""
+
+    def stages(self) -> list[Stage]:
+        recipe, passes = self._recipe, self._recipe.monophones.passes
+        stages = [Stage("flat start", partial(self._reestimate, passes=passes, early=True), passes * self._share, 3)]
+        if recipe.monophones.start == "labels":
+            stages.insert(0, Stage("timed labels", self._from_labels, 1 + 2 * passes, 0.5))
+            stages[1] = stages[1]._replace(name="monophones", weight=1)
+        stages.append(Stage("silence models", self._silence, passes * self._share))
+        states = self._unit_states
+        if self._has_contexts:
+            stages += self._growth("monophone mixtures", states, states * recipe.monophones.gaussians_per_state, True)
+            states = self._tied_states
+            for number in range(recipe.contexts.rounds):
+                if number:
+                    stages += self._growth("aligning mixtures", states, min(3 * states, self._gaussians // 2), False)
+                stages.append(Stage(f"contexts {number + 1}", self._tie, 1 + recipe.contexts.passes, 2))
+        kind, per_state = recipe.mixtures.kind, recipe.mixtures.per_state
+        if kind in ("tied", "discrete"):
+            return [*stages, Stage(f"{kind} codebooks", self._over_codebooks, 2 * recipe.mixtures.passes, 2)]
+        if per_state:
+            sizes = [min(2**power, per_state) for power in range(1, math.ceil(math.log2(per_state)) + 1)]
+            for size in sizes:
+                split = partial(self._split, total=None, per_state=size, early=False)
+                stages.append(Stage(f"mixtures of {size}", split, 1 + recipe.mixtures.passes))
+        else:
+            # A full covariance needs several times the data of a diagonal one.
+            total = self._gaussians // 4 if kind == "full" and not recipe.mixtures.gaussians else self._gaussians
+            stages += self._growth("mixtures", states, total, False)
+        if kind == "full":
+            stages.append(Stage("full covariances", self._full, recipe.mixtures.passes, 3))
+        return stages
+
+    def _growth(self, name: str, states: int, total: int, early: bool) -> list[Stage]:
+        rounds = math.ceil(math.log(total / states, _GROWTH)) if total > states else 0
+        totals = [round(states * (total / states) ** (number / rounds)) for number in range(1, rounds + 1)]
+        sweeps = self._recipe.mixtures.passes * (self._share if early else 1)
+        return [
+            Stage(
+                f"{name} {number}/{rounds}",
+                partial(self._split, total=size, per_state=None, early=early),
+                sweeps,
+                1 + size / states / 10,
+            )
+            for number, size in enumerate(totals, 1)
+        ]
+
+    def _data(self, early: bool) -> Sequence[Shard]:
+        return self.shards[: math.ceil(len(self.shards) * self._share)] if early else self.shards
+
+    def _reestimate(self, model: AcousticModel, passes: int, early: bool = False) -> AcousticModel:
+        return self._passes.reestimate(model, self._data(early), passes)[0] if passes else model
+
+    def _silence(self, model: AcousticModel) -> AcousticModel:
+        model = add_silence_models(model, short_pause=self._recipe.models.short_pause)
+        return self._reestimate(model, self._recipe.monophones.passes, early=True)
+
+    def _from_labels(self, model: AcousticModel) -> AcousticModel:
+        """Cut each labelled stretch evenly, then train on the stretches by Viterbi and by Baum-Welch."""
+        shards = [shard for shard in self.shards if any(example.utterance.phones for example in shard.examples)]
+        labels = {phone.label for shard in shards for example in shard.examples for phone in example.utterance.phones}
+        foreign = sorted(label for label in labels if unit_of_label(label, model) is None)
+        if len(foreign) == len(labels):
+            raise InputError('start = "labels" needs timed labels with the phones of the lexicon, and there are none')
+        if foreign:
+            _log.warning("timed labels that are not phones of the lexicon are passed over: %s", " ".join(foreign))
+
+        def total(function: Callable[[Batch], Statistics]) -> Statistics:
+            counter = partial(_on_labels, function, model, self._front_end.frame_period)
+            return reduce(operator.add, self._passes.map(counter, shards))
+
+        model = maximise(model, total(partial(_count_evenly, model)), self._recipe.estimation).model
+        for viterbi in [True] * self._recipe.monophones.passes + [False] * self._recipe.monophones.passes:
+            model = self._passes.maximise(model, total(self._passes.counter(model, viterbi=viterbi)))
+        return model
+
+    def _tie(self, model: AcousticModel) -> AcousticModel:
+        options = self._recipe.contexts
+        counter = partial(count_contexts, model, span=options.span, beams=self._recipe.estimation.beams)
+        statistics = self._passes.sum(counter, model, self.shards)
+        if options.tying == "clustering":
+            model = tie_by_clustering(
+                model, statistics, options.span, threshold=options.threshold, min_frames=options.min_frames
+            )
+        else:
+            model = tie_by_trees(
+                model,
+                statistics,
+                options.span,
+                questions=self._questions,
+                states=self._tied_states,
+                min_frames=options.min_frames,
+                min_gain=options.min_gain,
+            )
+        return self._reestimate(model, options.passes)
+
+    def _split(self, model: AcousticModel, total: int | None, per_state: int | None, early: bool) -> AcousticModel:
+        """Run a pass to learn how much data each state has, split, and run the other passes."""
+        options = self._recipe.mixtures
+        model, statistics = self._passes.reestimate(model, self._data(early), 1)
+        if total is None:
+            sizes = np.full(len(model.states), per_state)
+        else:
+            sizes = mixtures.allocate(statistics.occupancy, total, min_frames=options.min_frames)
+        model = _with_streams(model, lambda stream, _: mixtures.split(stream, sizes))
+        return self._reestimate(model, options.passes - (total is not None), early)
+
+    def _full(self, model: AcousticModel) -> AcousticModel:
+        model = _with_streams(model, lambda stream, _: mixtures.with_full_covariances(stream))
+        return self._reestimate(model, self._recipe.mixtures.passes)
+
+    def _over_codebooks(self, model: AcousticModel) -> AcousticModel:
+        options = self._recipe.mixtures
+        stride = math.ceil(sum(sum(shard.lengths) for shard in self.shards) / _CODEBOOK_FRAMES)
+        sample: list[Floats] = [shard.frames()[::stride].copy() for shard in self.shards]
+        columns = model.states.split_columns(np.concatenate(sample))
+        convert = partial(mixtures.over_codebook, size=options.codebook_size, discrete=options.kind == "discrete")
+        model = _with_streams(model, lambda stream, number: convert(stream, columns[number]))
+        return self._reestimate(model, 2 * options.passes)
+
+
+def _with_streams(model: AcousticModel, change: Callable[[MixtureStream, int], Stream]) -> AcousticModel:
+    streams = tuple(
+        change(stream, number) if isinstance(stream, MixtureStream) else stream
+        for number, stream in enumerate(model.states.streams)
+    )
+    return replace(model, states=replace(model.states, streams=streams))
+
+
+def _on_labels(
+    function: Callable[[Batch], Statistics], model: AcousticModel, frame_period: float, shard: Shard
+) -> Statistics:
+    return function(labelled_batch(model, shard, frame_period))
+
+
+def _count_evenly(model: AcousticModel, batch: Batch) -> Statistics:
+    return count(model, batch, even_alignment(batch))

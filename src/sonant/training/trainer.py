@@ -1,0 +1,219 @@
+"""One training run, from a corpus to a model, saved after every stage."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sonant._parallel import Executor
+from sonant._version import VERSION
+from sonant.acoustic import AcousticModel
+from sonant.corpus import Corpus
+from sonant.errors import InputError
+from sonant.features import Moments
+from sonant.formats.questions import read_questions
+from sonant.language import Lexicon, NGramModel
+from sonant.language.estimation import estimate_bigram
+from sonant.model import Model, StageReport, count_gaussians
+from sonant.search.decoder import Decoder, Hypothesis, SearchSettings
+from sonant.training import examples, shards
+from sonant.training.examples import NOISE, UNKNOWN, Example, LeftOut
+from sonant.training.passes import Passes
+from sonant.training.progress import Meter, Progress
+from sonant.training.recipe import Recipe
+from sonant.training.shards import Shard
+from sonant.training.stages import Plan, Stage
+from sonant.training.start import flat_start, loud_and_quiet
+from sonant.training.tuning import MOST_DECODINGS, tune
+from sonant.training.workspace import Workspace, fingerprint
+
+_log = logging.getLogger("sonant")
+
+_FEATURE_COST = 8.0
+_TUNING_COST = 10.0
+_TUNING_SECONDS = 360
+_FINAL_PASSES = 3
+
+
+class Trainer:
+    def __init__(
+        self,
+        corpus: Corpus,
+        lexicon: Lexicon,
+        recipe: Recipe,
+        folder: Path,
+        executor: Executor,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self._recipe = recipe
+        self._executor = executor
+        self._left_out: dict[str, str] = {}
+        self._examples, unreadable = examples.gather(corpus, lexicon, executor)
+        self._leave_out(unreadable)
+        _require_speech(self._examples)
+        self._units = units = examples.choose_units(self._examples, lexicon, recipe.models)
+        self._front_end = recipe.front_end(examples.common_rate(self._examples))
+        options = recipe.tuning
+        self._tunes = options.lm_scale is None or options.insertion_penalty is None
+        self._held_out = examples.hold_out(self._examples, options.held_out if self._tunes else 0)
+
+        source = recipe.contexts.questions
+        questions = None if source is None else read_questions(source, list(units.topologies))
+        self._meter = Meter(on_progress)
+        self._passes = Passes(units, recipe.estimation, executor, self._meter.step)
+        seconds = max(sum(example.seconds for example in self._examples), 1.0)
+        self._plan = Plan(recipe, units, self._front_end, questions, self._passes, seconds)
+        self._shards: list[Shard] = []
+        self._wer: float | None = None
+
+        entries = [(word, units.lexicon.pronunciations(word)) for word in units.lexicon]
+        asked = [(item.name, sorted(item.left), sorted(item.right)) for item in questions or ()]
+        self.workspace = Workspace(folder, fingerprint(self._examples, [VERSION, recipe, entries, asked]))
+
+    def run(self) -> Model:
+        steps: list[tuple[str, Callable[[Model], Model], float, float]] = [
+            (stage.name, partial(self._acoustic_stage, stage), stage.sweeps * stage.weight, stage.sweeps)
+            for stage in self._plan.stages()
+        ]
+        if self._held_out:
+            steps.append(("tuning", self._tune, _TUNING_COST, 0))
+        steps.append(("all speakers", self._finish, 2 * _FINAL_PASSES, _FINAL_PASSES))
+        self._meter.total = _FEATURE_COST + sum(cost for _, _, cost, _ in steps)
+
+        model = self._prepare()
+        self._meter.skip(sum(cost for _, _, cost, _ in steps[: len(model.stages)]))
+        for name, run, cost, sweeps in steps[len(model.stages) :]:
+            self._meter.begin(name, cost, round(sweeps * len(self._shards)) or MOST_DECODINGS - 2)
+            self._passes.log_likelihoods, self._passes.update, self._wer = [], None, None
+            model = run(model)
+            model = replace(model, stages=(*model.stages, self._report(name, model.acoustic)))
+            self.workspace.save_model(model)
+            self._meter.end(model)
+        return model
+
+    def _prepare(self) -> Model:
+        """Get the features ready, and return the model that an earlier run reached or else a flat one."""
+        saved = self.workspace.restore(self._examples)
+        if saved:
+            self._meter.skip(_FEATURE_COST)
+        self._shards, unusable, model = saved or (*self._extract(), None)
+        self._leave_out(unusable)
+        _require_speech(self._shards)
+        self._plan.shards = [shard for shard in self._shards if not shard.held_out] or self._shards
+        if model:
+            _log.info('going on from the saved stage "%s"', model.stages[-1].name)
+            return replace(model, left_out=dict(self._left_out) | dict(model.left_out))
+        column = self._front_end.energy_column
+        moments = np.sum([loud_and_quiet(shard.frames(), column) for shard in self._plan.shards], axis=0)
+        given = {name: value for name, value in vars(self._recipe.tuning).items() if value is not None}
+        del given["held_out"]
+        return Model(
+            front_end=self._front_end,
+            acoustic=flat_start(self._units, moments, self._recipe),
+            lexicon=self._units.lexicon,
+            ngram=self._bigram(self._shards),
+            search=SearchSettings(**given),
+            left_out=dict(self._left_out),
+        )
+
+    def _extract(self) -> tuple[list[Shard], list[LeftOut]]:
+        hands = [
+            (hand, held)
+            for held in (False, True)
+            if (part := [example for example in self._examples if (example.utterance.id in self._held_out) == held])
+            for hand in shards.deal(part)
+        ]
+        self._meter.begin("features", _FEATURE_COST, len(hands))
+        needed = examples.frames_needed(self._examples, self._units)
+
+        def extract(number: int) -> tuple[Shard, list[LeftOut], list[Moments]]:
+            return shards.extract(self.workspace.stem(number), *hands[number], self._front_end, needed)
+
+        kept, unusable = [], []
+        speakers: dict[str | None, Moments] = {}
+        for shard, left_out, moments in self._passes.map(extract, range(len(hands))):
+            kept += [shard] if shard.examples else []
+            unusable += left_out
+            for example, own in zip(shard.examples, moments, strict=True):
+                if (speaker := example.utterance.speaker) is not None:
+                    speakers[speaker] = speakers[speaker] + own if speaker in speakers else own
+        list(self._executor.map(partial(shards.finish, front_end=self._front_end, speakers=speakers), kept))
+        unusable.sort(key=lambda item: item.id)
+        self.workspace.save_shards(kept, unusable)
+        return kept, unusable
+
+    def _acoustic_stage(self, stage: Stage, model: Model) -> Model:
+        return replace(model, acoustic=stage.run(model.acoustic))
+
+    def _tune(self, model: Model) -> Model:
+        held, frames_left = [], _TUNING_SECONDS / self._front_end.frame_period
+        for shard in self._shards:
+            if shard.held_out and frames_left > 0:
+                for example, frames in zip(shard.examples, shard.utterance_frames(), strict=True):
+                    held += [(example, frames)] if frames_left > 0 else []
+                    frames_left -= len(frames)
+        if not held:
+            return model
+        bigram = self._bigram(self._plan.shards)
+        decoder = Decoder(model.acoustic, model.lexicon.pronunciations, bigram, model.search)
+
+        def decode(settings: SearchSettings) -> Iterable[Hypothesis]:
+            self._meter.step()
+            return self._executor.map(decoder.with_settings(settings).decode, [frames for _, frames in held])
+
+        references = [[word for word in example.words if word != NOISE] for example, _ in held]
+        options = self._recipe.tuning
+        search, self._wer = tune(
+            decode,
+            references,
+            bigram,
+            model.search,
+            scale=options.lm_scale is None,
+            penalty=options.insertion_penalty is None,
+        )
+        return replace(model, search=search)
+
+    def _finish(self, model: Model) -> Model:
+        """Train on the held-out speech too, and report what even the best model could not align."""
+        acoustic, statistics = self._passes.reestimate(model.acoustic, self._shards, _FINAL_PASSES)
+        utterances = [example.utterance for shard in self._shards for example in shard.examples]
+        for utterance, total in zip(utterances, statistics.log_likelihoods, strict=True):
+            if not np.isfinite(total):
+                too_long = "the recording is too long to train on: cut it into sentences"
+                cause = too_long if np.isnan(total) else "the recording does not fit its transcript"
+                self._leave_out([LeftOut(utterance.id, InputError(cause, utterance.audio))])
+        return replace(model, acoustic=acoustic, left_out=dict(self._left_out))
+
+    def _bigram(self, source: Sequence[Shard]) -> NGramModel:
+        """Estimate a bigram from some of the transcripts, over the words of all of them."""
+        marks = {NOISE, UNKNOWN}
+        sentences = [[word for word in item.words if word not in marks] for shard in source for item in shard.examples]
+        return estimate_bigram(sentences, vocabulary=sorted({w for item in self._examples for w in item.words} - marks))
+
+    def _leave_out(self, items: Iterable[LeftOut]) -> None:
+        for id, error in items:
+            self._left_out[id] = error.cause
+            _log.warning("%s", error)
+
+    def _report(self, name: str, acoustic: AcousticModel) -> StageReport:
+        update = self._passes.update
+        return StageReport(
+            name=name,
+            states=len(acoustic.states),
+            gaussians=count_gaussians(acoustic),
+            log_likelihoods=tuple(self._passes.log_likelihoods),
+            floored_variances=update.floored_variances if update else 0,
+            floored_weights=update.floored_weights if update else 0,
+            starved_gaussians=update.starved_gaussians if update else 0,
+            held_out_wer=self._wer,
+        )
+
+
+def _require_speech(usable: Sequence[Example] | Sequence[Shard]) -> None:
+    if not usable:
+        raise InputError("none of the recordings can be trained on")

@@ -1,0 +1,121 @@
+"""Context-dependent models from monophones: tied by decision trees, or by clustering with back-off to monophones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sonant._arrays import Floats, Ints, sum_by
+from sonant.acoustic import AcousticModel, Context, ContextSpan, Forest, Hmm, MixtureStream, Question, Triphone
+from sonant.training.context_statistics import ContextStatistics
+from sonant.training.moments import mean_and_variance, single_gaussians
+from sonant.training.questions import basic_questions, learn_questions
+from sonant.training.trees import grow_forest
+
+
+def tie_by_trees(
+    model: AcousticModel,
+    statistics: ContextStatistics,
+    span: ContextSpan,
+    *,
+    questions: Sequence[Question] | None,
+    states: int,
+    min_frames: float,
+    min_gain: float,
+) -> AcousticModel:
+    """Grow trees with the given questions, or with learned ones. Every context, seen or not, reaches a leaf."""
+    floor = _variance_floor(model)
+    asked = [*(learn_questions(statistics, floor) if questions is None else questions)]
+    asked += basic_questions(statistics.names)
+    slots = _slots(model)
+    forest, moments = grow_forest(
+        statistics, slots, asked, floor, leaves=states, min_frames=min_frames, min_gain=min_gain
+    )
+    table = {Triphone("", phone, ""): forest.states(Context("", phone, "")) for phone in slots}
+    return _assemble(model, statistics, span, list(moments), table, forest)
+
+
+def tie_by_clustering(
+    model: AcousticModel, statistics: ContextStatistics, span: ContextSpan, *, threshold: float, min_frames: float
+) -> AcousticModel:
+    """Cluster each state's seen contexts by complete linkage (Wiggers, section 4.5.2). The unseen get the monophone."""
+    floor, names = _variance_floor(model), statistics.names
+    moments: list[Floats] = []
+    table: dict[Triphone, tuple[int, ...]] = {}
+    for phone, size in _slots(model).items():
+        seen = [statistics.of_state(phone, slot) for slot in range(size)]
+        monophone = range(len(moments), len(moments) + size)
+        moments += [rows.sum(axis=0) for _, rows in seen]
+        chosen: dict[Triphone, list[int]] = {}
+        for slot, (contexts, rows) in enumerate(seen):
+            pairs, groups = np.unique(contexts[:, :2], axis=0, return_inverse=True)
+            pooled = sum_by(groups.ravel(), rows, len(pairs))
+            clusters = _cluster(pooled, floor, threshold, min_frames)
+            if clusters.max(initial=0) == 0:
+                continue
+            for (left, right), cluster in zip(pairs.tolist(), clusters.tolist(), strict=True):
+                name = Triphone(names[left], phone, names[right])
+                chosen.setdefault(name, list(monophone))[slot] = len(moments) + cluster
+            moments += list(sum_by(clusters, pooled, int(clusters.max()) + 1))
+        table |= {name: tuple(states) for name, states in chosen.items()}
+        table[Triphone("", phone, "")] = tuple(monophone)
+    return _assemble(model, statistics, span, moments, table, Forest())
+
+
+def _cluster(moments: Floats, floor: Floats, threshold: float, min_frames: float) -> Ints:
+    """Return a cluster for each row. Distance is the root mean square gap between means, in standard deviations."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    if len(moments) < 2:
+        return np.zeros(len(moments), dtype=np.int64)
+    _, variance = mean_and_variance(moments.sum(axis=0))
+    scales = 1 / np.sqrt(np.maximum(variance, floor) * len(floor))
+    clusters: Ints = fcluster(linkage(mean_and_variance(moments)[0] * scales, "complete"), threshold, "distance")
+    while True:
+        distinct, clusters = np.unique(clusters, return_inverse=True)
+        pooled = sum_by(clusters, moments, len(distinct))
+        smallest = pooled[:, 0].argmin()
+        if len(distinct) == 1 or pooled[smallest, 0] >= min_frames:
+            return clusters
+        centres = mean_and_variance(pooled)[0] * scales
+        distances = ((centres - centres[smallest]) ** 2).sum(axis=1)
+        distances[smallest] = np.inf
+        clusters[clusters == smallest] = distances.argmin()
+
+
+def _slots(model: AcousticModel) -> dict[str, int]:
+    return {phone: len(model.monophone(phone).states) for phone in model.phones if phone not in model.fillers}
+
+
+def _variance_floor(model: AcousticModel) -> Floats:
+    return np.concatenate([part.variance_floor for part in model.states.streams if isinstance(part, MixtureStream)])
+
+
+def _assemble(
+    model: AcousticModel,
+    statistics: ContextStatistics,
+    span: ContextSpan,
+    moments: list[Floats],
+    table: dict[Triphone, tuple[int, ...]],
+    forest: Forest,
+) -> AcousticModel:
+    """Add the fillers, with the states that they share, and give every state a single Gaussian."""
+    pooled = statistics.by_phone_and_slot()
+    renumbered: dict[int, int] = {}
+    for filler in filter(None, model.fillers):
+        old_states = model.monophone(filler).states
+        for slot, state in enumerate(old_states):
+            if state not in renumbered:
+                renumbered[state] = len(moments)
+                moments.append(np.zeros(pooled.shape[2]))
+            moments[renumbered[state]] += pooled[statistics.names.index(filler), slot]
+        table[Triphone("", filler, "")] = tuple(renumbered[state] for state in old_states)
+    # Three frames of the whole corpus's Gaussian make a state that was hardly seen broad, and barely touch the rest.
+    everything = pooled.sum(axis=(0, 1))
+    smoothed = np.array(moments) + 3 * everything / everything[0]
+    widths = [stream.width for stream in model.states.streams]
+    states = single_gaussians(smoothed, _variance_floor(model), widths, model.states.stream_weights[0])
+    hmms = {name: Hmm(used, model.monophone(name.phone).transitions) for name, used in table.items()}
+    return replace(model, states=states, hmms=hmms, forest=forest, span=span, names={})
