@@ -1,1 +1,113 @@
-"""Sonant: a hidden-Markov-model speech toolkit."""
+"""Sonant: a hidden-Markov-model speech toolkit.
+
+::
+
+    model = sonant.train("corpus/", lexicon="words.dict")
+    print(sonant.Recognizer(model).transcribe("talk.wav").text)
+
+The public surface is what ``__all__`` lists here and in ``sonant.acoustic``, ``sonant.corpus``,
+``sonant.evaluation``, ``sonant.features`` and ``sonant.language``. All else may change.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sonant._version import VERSION
+
+if TYPE_CHECKING:
+    from sonant.api.recognition import Recognizer
+    from sonant.api.training import train
+    from sonant.corpus import Corpus, Phone, Transcript, Utterance, Word
+    from sonant.errors import InputError, SonantError
+    from sonant.evaluation import Score, score
+    from sonant.evaluation.check import check
+    from sonant.features import Audio, FrontEnd
+    from sonant.formats.arpa import read_arpa, write_arpa
+    from sonant.formats.audio import read_audio
+    from sonant.formats.grammar import parse_grammar, read_grammar
+    from sonant.formats.layouts import read_corpus
+    from sonant.formats.lexicon import read_lexicon, write_lexicon
+    from sonant.formats.results import format_transcripts, write_transcripts
+    from sonant.hmm import HMM
+    from sonant.language import Lexicon
+    from sonant.model import Model, StageReport, load
+    from sonant.search.decoder import SearchSettings
+    from sonant.training.progress import Progress
+    from sonant.training.recipe import Recipe
+
+__version__ = VERSION
+
+__all__ = [
+    "HMM",
+    "Audio",
+    "Corpus",
+    "FrontEnd",
+    "InputError",
+    "Lexicon",
+    "Model",
+    "Phone",
+    "Progress",
+    "Recipe",
+    "Recognizer",
+    "Score",
+    "SearchSettings",
+    "SonantError",
+    "StageReport",
+    "Transcript",
+    "Utterance",
+    "Word",
+    "check",
+    "format_transcripts",
+    "load",
+    "parse_grammar",
+    "read_arpa",
+    "read_audio",
+    "read_corpus",
+    "read_grammar",
+    "read_lexicon",
+    "score",
+    "train",
+    "write_arpa",
+    "write_lexicon",
+    "write_transcripts",
+]
+
+# Names are imported on first use, so that a short command does not pay for the whole toolkit.
+_HOMES = {
+    "api.recognition": ("Recognizer",),
+    "api.training": ("train",),
+    "corpus": ("Corpus", "Phone", "Transcript", "Utterance", "Word"),
+    "errors": ("InputError", "SonantError"),
+    "evaluation": ("Score", "score"),
+    "evaluation.check": ("check",),
+    "features": ("Audio", "FrontEnd"),
+    "formats.arpa": ("read_arpa", "write_arpa"),
+    "formats.audio": ("read_audio",),
+    "formats.grammar": ("parse_grammar", "read_grammar"),
+    "formats.layouts": ("read_corpus",),
+    "formats.lexicon": ("read_lexicon", "write_lexicon"),
+    "formats.results": ("format_transcripts", "write_transcripts"),
+    "hmm": ("HMM",),
+    "language": ("Lexicon",),
+    "model": ("Model", "StageReport", "load"),
+    "search.decoder": ("SearchSettings",),
+    "training.progress": ("Progress",),
+    "training.recipe": ("Recipe",),
+}
+_PACKAGES = "acoustic", "corpus", "evaluation", "features", "language"
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return import_module(f"sonant.{name}")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"sonant.{module}"), name)
+        raise AttributeError(f"module 'sonant' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES, "__version__"]

@@ -1,0 +1,32 @@
+"""Turning what a caller may pass into the one form that the library uses."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from sonant._files import PathLike
+from sonant.corpus import Corpus, Utterance
+from sonant.errors import InputError
+from sonant.formats.layouts import read_corpus
+from sonant.formats.lexicon import read_lexicon
+from sonant.language import Lexicon
+
+Speech: TypeAlias = PathLike | Iterable[PathLike] | Iterable[Utterance]
+
+
+def as_corpus(speech: Speech, *, part: str, transcribed: bool) -> Corpus:
+    if isinstance(speech, Corpus):
+        return speech
+    items = [speech] if isinstance(speech, str | os.PathLike) else list(speech)
+    paths = [item for item in items if not isinstance(item, Utterance)]
+    if paths and len(paths) < len(items):
+        raise InputError("give either paths or utterances, not a mixture")
+    if paths:
+        return read_corpus(*paths, part=part, transcribed=transcribed)
+    return Corpus(tuple(item for item in items if isinstance(item, Utterance)))
+
+
+def as_lexicon(lexicon: PathLike | Lexicon) -> Lexicon:
+    return lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)

@@ -1,0 +1,66 @@
+"""What a recogniser may hear: its language, and pronunciations that its acoustic model can say."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+from sonant.acoustic import AcousticModel, Position
+from sonant.corpus import is_noise, is_silence
+from sonant.errors import InputError
+from sonant.language import Lexicon, NGramModel, Pronunciation, WordGraph
+
+_log = logging.getLogger("sonant")
+
+
+def pronounce_all(
+    language: WordGraph | NGramModel, lexicon: Lexicon, model: AcousticModel, source: str | None
+) -> dict[str, list[Pronunciation]]:
+    """Return the usable pronunciations of each word, with one warning for all that have none."""
+    phones, fillers = set(model.phones), model.fillers
+    usable: dict[str, list[Pronunciation]] = {}
+    unlisted, unsayable, lacking = [], [], set[str]()
+    for word in language.words:
+        if is_noise(word):
+            # Pauses and noises may come anywhere already, but a grammar that names one needs a way through it.
+            quiet = is_silence(word) or word in ("<s>", "</s>")
+            filler = fillers.silence if quiet else fillers.noise or fillers.unknown
+            usable[word] = [Pronunciation((filler,))] if filler and isinstance(language, WordGraph) else []
+            continue
+        listed = lexicon.pronunciations(word)
+        usable[word] = [item for item in listed if phones.issuperset(item.phones)]
+        if not listed:
+            unlisted.append(word)
+        elif not usable[word]:
+            unsayable.append(word)
+            lacking.update(phone for item in listed for phone in item.phones if phone not in phones)
+    causes = [f"{len(unlisted)} not in the lexicon ({_some(unlisted)})"] if unlisted else []
+    if unsayable:
+        causes.append(
+            f"{len(unsayable)} with phones that the model lacks ({_some(unsayable)}; phones {_some(lacking)})"
+        )
+    if not any(variants for word, variants in usable.items() if not is_noise(word)):
+        raise InputError(f"none of the words can be recognised: {', '.join(causes) or 'there are none'}", source)
+    if causes:
+        _log.warning("%s", InputError(f"some words cannot be recognised: {', '.join(causes)}", source))
+    return usable
+
+
+def speech_units(model: AcousticModel) -> list[str]:
+    return [phone for phone in model.phones if phone not in model.fillers]
+
+
+def without_words(model: AcousticModel) -> AcousticModel:
+    """Return a model for a phone loop, in which each phone sees its neighbours as it would inside a word."""
+    anywhere = frozenset(Position)
+    questions = tuple(
+        replace(question, positions=anywhere if Position.INSIDE in question.positions else frozenset())
+        for question in model.forest.questions
+    )
+    return replace(model, forest=replace(model.forest, questions=questions), span=replace(model.span, cross_word=True))
+
+
+def _some(names: Iterable[str]) -> str:
+    ordered = sorted(names)
+    return " ".join(ordered[:10]) + (" ..." if len(ordered) > 10 else "")

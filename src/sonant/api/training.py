@@ -1,0 +1,100 @@
+"""Training a recogniser."""
+
+from __future__ import annotations
+
+import logging
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sonant._files import PathLike
+from sonant._parallel import Threads
+from sonant.api.inputs import Speech, as_corpus, as_lexicon
+from sonant.corpus import Corpus
+from sonant.errors import InputError
+from sonant.language import Lexicon, espeak
+from sonant.model import Model
+from sonant.training.examples import vocabulary_of
+from sonant.training.progress import Progress
+from sonant.training.recipe import Recipe
+from sonant.training.trainer import Trainer
+
+_log = logging.getLogger("sonant")
+
+
+def train(
+    corpus: Speech,
+    *,
+    lexicon: PathLike | Lexicon | None = None,
+    language: str | None = None,
+    graphemes: bool = False,
+    recipe: PathLike | Recipe | Mapping[str, Any] | None = None,
+    output: PathLike | None = None,
+    jobs: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Model:
+    """Train a recogniser on recordings and their transcripts.
+
+    Args:
+        corpus: One or more paths in any layout that ``read_corpus`` knows, or utterances.
+        lexicon: The pronunciations. Give this, ``language`` or ``graphemes``; whole-word models need none.
+        language: An espeak-ng language code, for pronunciations from espeak-ng.
+        graphemes: Model the letters of the words in place of phones.
+        recipe: A TOML file or its tables, to change any stage.
+        output: Where to save the model. Until it is finished, each stage is saved in the folder ``output`` +
+            ``.work``, from which the same call goes on after a kill.
+        jobs: The number of threads, by default one a core. It does not change the result.
+        on_progress: Called often, from the calling thread.
+
+    A recording that cannot be used is logged as a warning and listed in the model's ``left_out``.
+    """
+    if not isinstance(recipe, Recipe):
+        recipe = Recipe.read(recipe) if isinstance(recipe, str | os.PathLike) else Recipe.from_tables(recipe or {})
+    sources = sum((lexicon is not None, language is not None, graphemes))
+    if sources > 1 or (sources == 0 and recipe.models.units != "words"):
+        raise InputError("training needs exactly one source of pronunciations: a lexicon, a language or graphemes")
+    if output is not None and Path(output).is_dir():
+        raise InputError("is a folder, but a model is one file", output)
+    executor = Threads(jobs)
+    given = None if lexicon is None else as_lexicon(lexicon)
+    utterances = as_corpus(corpus, part="train", transcribed=True)
+    _check(utterances)
+    with ExitStack() as stack:
+        # The work is already spread over threads, and a threaded BLAS would round differently on other core counts.
+        stack.enter_context(threadpool_limits(1, user_api="blas"))
+        if output is None:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sonant-")))
+        else:
+            folder = Path(f"{os.fspath(output)}.work")
+        pronunciations = _derive_lexicon(utterances, language) if given is None else given
+        trainer = Trainer(utterances, pronunciations, recipe, folder, executor, on_progress)
+        try:
+            model = trainer.run()
+        except InputError:
+            trainer.workspace.remove_unless_resumable()
+            raise
+        if output is not None:
+            model.save(output)
+            trainer.workspace.remove()
+    return model
+
+
+def _check(corpus: Corpus) -> None:
+    for problem in corpus.problems:
+        _log.warning("%s", problem)
+    for name, count in Counter(utterance.id for utterance in corpus).most_common(1):
+        if count > 1:
+            raise InputError(f'{count} utterances have the id "{name}"')
+
+
+def _derive_lexicon(corpus: Corpus, language: str | None) -> Lexicon:
+    words = vocabulary_of(corpus)
+    if language is None:
+        return Lexicon.from_graphemes(words)
+    return Lexicon({word: [phones] for word, phones in espeak.pronounce(words, language).items() if phones})

@@ -1,0 +1,38 @@
+"""The list of commands."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from sonant._version import VERSION
+from sonant.cli import check, demo, info, sample, score, split, train, transcribe
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (
+    train.train,
+    transcribe.transcribe,
+    score.score,
+    check.check,
+    split.split,
+    sample.sample,
+    info.info,
+    demo.demo,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sonant {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sonant(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Train a hidden-Markov-model speech recogniser on your recordings, then recognise and score speech."""

@@ -1,0 +1,28 @@
+"""``sonant info``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sonant.cli.console import describe_stage
+
+
+def info(model: Annotated[Path, typer.Argument(help="A .sonant file.")]) -> None:
+    """Show what a model holds and how it was trained."""
+    import sonant
+
+    loaded = sonant.load(model)
+    front_end, search = loaded.front_end, loaded.search
+    print(f"Features  {front_end.dimension} {front_end.kind} at {front_end.sample_rate} Hz, ", end="")
+    print(f"normalised by {front_end.normalise}")
+    print(f"Units     {' '.join(loaded.acoustic.phones)}")
+    print(f"Lexicon   {len(loaded.lexicon)} words")
+    print(f"Search    lm scale {search.lm_scale:g}, insertion penalty {search.insertion_penalty:g}, ", end="")
+    print(f"beam {search.beam:g}, at most {search.max_active} active")
+    for stage in loaded.stages:
+        print(f"Stage     {describe_stage(stage)}")
+    for name, cause in loaded.left_out.items():
+        print(f"Left out  {name}: {cause}")

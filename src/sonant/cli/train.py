@@ -1,0 +1,48 @@
+"""``sonant train``."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sonant.cli.console import training_display
+from sonant.cli.options import JobsOption
+from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
+
+
+def train(
+    corpus: Annotated[list[Path], typer.Argument(help="Folders or manifests of recordings with transcripts.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
+    lexicon: Annotated[Path | None, typer.Option(metavar="FILE", help="A pronouncing dictionary.")] = None,
+    language: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Take pronunciations from espeak-ng, as in nl or en-us.")
+    ] = None,
+    graphemes: Annotated[bool, typer.Option("--graphemes", help="Model letters, with no lexicon.")] = False,
+    recipe: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Changes to the default recipe.")] = None,
+    jobs: JobsOption = None,
+    speaker: SpeakerOption = None,
+    exclude_speaker: ExcludeSpeakerOption = None,
+    where: WhereOption = None,
+    no_noise: NoNoiseOption = False,
+) -> None:
+    """Train a recogniser. If it is stopped, the same command goes on from the last finished stage."""
+    import sonant
+
+    utterances = apply_selection(sonant.read_corpus(*corpus, part="train"), speaker, exclude_speaker, where, no_noise)
+    with training_display() as show:
+        model = sonant.train(
+            utterances,
+            lexicon=lexicon,
+            language=language,
+            graphemes=graphemes,
+            recipe=recipe,
+            output=output,
+            jobs=jobs,
+            on_progress=show,
+        )
+    used, lost = len(utterances) - len(model.left_out), len(model.left_out) + len(utterances.problems)
+    rest = f" ({lost} left out: see the warnings above)" if lost else ""
+    print(f"Wrote {output}, trained on {used} utterances{rest}.", file=sys.stderr)
