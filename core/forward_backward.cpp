@@ -10,10 +10,48 @@ namespace {
 
 constexpr double kNegligiblePosterior = 1e-16;
 
-double log_add(double a, double b) {
-    const double high = std::max(a, b), gap = std::min(a, b) - high;
-    return gap > -36 ? high + std::log(1 + std::exp(gap)) : high;
-}
+// A sum of probabilities, as the log of the largest and the others' share of it. A term then costs no logarithm.
+struct LogSum {
+    double peak = kImpossible, rest = 0;
+
+    void add(double value) {
+        const double gap = value - peak;
+        if (gap > 0) {
+            rest = gap < 36 ? (1 + rest) * std::exp(-gap) : 0;
+            peak = value;
+        } else if (gap > -36) {
+            rest += std::exp(gap);
+        }
+    }
+    double total() const { return rest > 0 ? peak + std::log(1 + rest) : peak; }
+};
+
+// Null states waiting their turn, so that each is visited after all that lead to it.
+class NullQueue {
+  public:
+    explicit NullQueue(const Graph& graph) : levels_(graph.level_count()), lowest_(graph.level_count()) {}
+
+    void push(int32_t level, int32_t state) {
+        levels_[level].push_back(state);
+        lowest_ = std::min(lowest_, level);
+        highest_ = std::max(highest_, level);
+    }
+
+    // visit may push to higher levels.
+    template <class Visit>
+    void drain(Visit visit) {
+        for (int32_t level = lowest_; level <= highest_; ++level) {
+            for (int32_t state : levels_[level]) visit(state);
+            levels_[level].clear();
+        }
+        lowest_ = int32_t(levels_.size());
+        highest_ = -1;
+    }
+
+  private:
+    std::vector<std::vector<int32_t>> levels_;
+    int32_t lowest_, highest_ = -1;
+};
 
 class Trellis {
   public:
@@ -22,7 +60,7 @@ class Trellis {
           scores_(scorer),
           cell_limit_(cell_limit),
           nulls_(graph),
-          pending_(graph.state_count(), kImpossible),
+          pending_(graph.state_count()),
           shares_{std::vector<Share>(graph.state_count()), std::vector<Share>(graph.state_count())} {}
 
     double forward(const Segment& segment, double beam) {
@@ -51,7 +89,7 @@ class Trellis {
                                          collect(cell, graph_.arcs_to_emitting(cell.state), later, out);
                 if (posterior < kNegligiblePosterior) continue;
                 now[cell.state] = {posterior, cell.alpha - cell.score};
-                if (posterior > threshold && graph_.level(cell.state) < 0)
+                if (posterior > threshold && graph_.level(cell.state) == 0)
                     out.posteriors.add(segment.begin + int32_t(step) - 1, cell.state, posterior);
             }
             if (step < last) forget(step + 1);
@@ -63,7 +101,7 @@ class Trellis {
         Cells out;
         for (size_t step = 1; step + 1 < steps_.size(); ++step)
             for (size_t index = steps_[step]; index < steps_[step + 1]; ++index)
-                if (graph_.level(cells_[index].state) < 0)
+                if (graph_.level(cells_[index].state) == 0)
                     out.add(segment.begin + int32_t(step) - 1, cells_[index].state, cells_[index].alpha);
         return out;
     }
@@ -82,14 +120,14 @@ class Trellis {
     // Returns true for the first arrival at the state in this step.
     bool arrive(int32_t state, double alpha) {
         if (!(alpha > kImpossible)) return false;
-        const bool first = pending_[state] == kImpossible;
-        pending_[state] = first ? alpha : log_add(pending_[state], alpha);
+        const bool first = pending_[state].peak == kImpossible;
+        pending_[state].add(alpha);
         return first;
     }
 
     double take(int32_t state) {
-        const double alpha = pending_[state];
-        pending_[state] = kImpossible;
+        const double alpha = pending_[state].total();
+        pending_[state] = {};
         return alpha;
     }
 
@@ -132,7 +170,7 @@ class Trellis {
             const Share& share = shares[arc.target];
             if (share.posterior == 0) continue;
             const double count = share.posterior * std::exp(std::min(cell.alpha + arc.weight - share.arrival, 0.0));
-            out.arc_counts[graph_.arc_id(graph_.position(arc))] += count;
+            out.arc_counts[arc.id] += count;
             total += count;
         }
         return total;
@@ -150,7 +188,7 @@ class Trellis {
     // Step k has used k frames. Its cells start at steps_[k]: the emitting ones, then the null ones in level order.
     std::vector<Cell> cells_, entered_;
     std::vector<size_t> steps_;
-    std::vector<double> pending_;
+    std::vector<LogSum> pending_;
     std::vector<Share> shares_[2];  // for even and odd steps
 };
 

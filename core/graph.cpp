@@ -1,12 +1,10 @@
 #include "graph.hpp"
 
-#include <numeric>
-
 namespace sonant {
 
 Graph::Graph(View<int32_t> emissions, View<int32_t> sources, View<int32_t> targets, View<double> weights,
              View<int32_t> words)
-    : offsets_(2 * emissions.size + 1) {
+    : states_(emissions.size), arcs_(sources.size), levels_(emissions.size) {
     const size_t count = sources.size;
     require(targets.size == count && weights.size == count && words.size == count, "the arc arrays differ in length");
     require(count < INT32_MAX && emissions.size < INT32_MAX, "the graph is too large");
@@ -15,26 +13,35 @@ Graph::Graph(View<int32_t> emissions, View<int32_t> sources, View<int32_t> targe
     require_within(sources, 0, emissions.size, "an arc leaves a state that is not there");
     require_within(targets, 0, emissions.size, "an arc enters a state that is not there");
 
-    const auto group = [&](size_t arc) { return 2 * size_t(sources[arc]) + (emissions[targets[arc]] < 0); };
-    for (size_t arc = 0; arc < count; ++arc) ++offsets_[group(arc) + 1];
-    std::partial_sum(offsets_.begin(), offsets_.end(), offsets_.begin());
-    std::vector<int32_t> next(offsets_);
-    arcs_.resize(count);
-    ids_.resize(count);
-    for (size_t arc = 0; arc < count; ++arc) {
-        const int32_t emission = emissions[targets[arc]], position = next[group(arc)]++;
+    // A counting sort. Each group of a state's arcs is counted in the field for its start, then filled from its end.
+    const auto group = [&](int32_t arc) -> int32_t& {
+        State& source = states_[sources[arc]];
+        if (emissions[targets[arc]] < 0) return source.first_to_null;
+        return arc == source.loop_id ? source.first : source.onward;
+    };
+    for (int32_t arc = 0; arc < int32_t(count); ++arc) {
         require(weights[arc] < -kImpossible, "an arc's weight is NaN or infinite");
-        require(emission < 0 || words[arc] < 0, "an arc with a word must enter a null state");
-        arcs_[position] = {targets[arc], emission < 0 ? words[arc] : emission, weights[arc]};
-        ids_[position] = int32_t(arc);
+        require(emissions[targets[arc]] < 0 || words[arc] < 0, "an arc with a word must enter a null state");
         word_limit_ = std::max(word_limit_, words[arc] + 1);
+        State& source = states_[sources[arc]];
+        if (sources[arc] == targets[arc] && source.loop_id < 0) source.loop_id = arc, source.loop_weight = weights[arc];
+        ++group(arc);
     }
-    levels_.reserve(emissions.size);
-    for (int32_t emission : emissions) {
-        levels_.push_back(emission < 0 ? 0 : -1);
-        emission_limit_ = std::max(emission_limit_, emission + 1);
+    int32_t total = 0;
+    for (size_t index = 0; index < states_.size(); ++index) {
+        State& state = states_[index];
+        for (int32_t* field : {&state.first, &state.onward, &state.first_to_null}) *field = total += *field;
+        state.end = total;
+        state.emission = emissions[index];
+        levels_[index] = state.emission < 0;
+        emission_limit_ = std::max(emission_limit_, state.emission + 1);
+    }
+    for (int32_t arc = int32_t(count); arc-- > 0;) {
+        const int32_t emission = emissions[targets[arc]];
+        arcs_[--group(arc)] = {weights[arc], targets[arc], 0, emission < 0 ? words[arc] : emission, arc};
     }
     assign_levels();
+    for (Arc& arc : arcs_) arc.level = levels_[arc.target];
 }
 
 // Kahn's topological sort of the null states.
@@ -42,12 +49,12 @@ void Graph::assign_levels() {
     std::vector<int32_t> waiting(state_count()), ready;
     size_t unsorted = 0;
     for (int32_t state = 0; state < int32_t(state_count()); ++state) {
-        if (levels_[state] < 0) continue;
+        if (levels_[state] == 0) continue;
         ++unsorted;
         for (const Arc& arc : arcs_to_null(state)) ++waiting[arc.target];
     }
     for (int32_t state = 0; state < int32_t(state_count()); ++state)
-        if (levels_[state] == 0 && waiting[state] == 0) ready.push_back(state);
+        if (levels_[state] > 0 && waiting[state] == 0) ready.push_back(state);
     for (; !ready.empty(); --unsorted) {
         const int32_t state = ready.back();
         ready.pop_back();
@@ -62,7 +69,7 @@ void Graph::assign_levels() {
 
 void Graph::check(const Segment& segment, size_t scorer_states, size_t scorer_frames) const {
     for (int32_t state : {segment.start, segment.final})
-        require(size_t(state) < state_count() && levels_[state] >= 0, "a search must start and end in null states");
+        require(size_t(state) < state_count() && levels_[state] > 0, "a search must start and end in null states");
     require(segment.begin >= 0 && segment.begin <= segment.end && size_t(segment.end) <= scorer_frames,
             "a segment lies outside the frames");
     require(size_t(emission_limit_) <= scorer_states, "the graph needs a state that the scorer does not have");

@@ -1,8 +1,10 @@
-// Finds the token that a state and history already have in this frame.
+// Finds the token that a state and history already have.
 //
-// Tokens are numbered through the whole search, so a slot that holds a number from an earlier frame is empty, and
-// nothing has to be cleared between frames.
+// Tokens are numbered through the whole search, so a slot that holds a number from an earlier round is empty, and
+// nothing has to be cleared between rounds.
 #pragma once
+
+#include <algorithm>
 
 #include "common.hpp"
 
@@ -15,46 +17,42 @@ class StateIndex {
 
     explicit StateIndex(size_t state_count) : slots_(state_count, -1) {}
     int64_t& slot(int32_t state, int32_t, int64_t) { return slots_[state]; }
-    void make_room(size_t, int64_t) {}
+    void begin_round(size_t) {}
 
   private:
     std::vector<int64_t> slots_;
 };
 
-// Open addressing with linear probing.
+// Open addressing. Each history lays the states out in a row from a place of its own, so neighbours share cache lines.
 class HistoryIndex {
   public:
     static constexpr bool kHasHistories = true;
 
-    explicit HistoryIndex(size_t) : entries_(size_t(1) << bits_) {}
+    explicit HistoryIndex(size_t state_count) { begin_round(std::min<size_t>(state_count / 8, 2048)); }
 
     int64_t& slot(int32_t state, int32_t history, int64_t first_token) {
-        return find(uint64_t(history) << 32 | uint32_t(state), first_token);
+        const uint64_t key = uint64_t(history) << 32 | uint32_t(state);
+        size_t place = (uint64_t(history) * kGolden >> 32) + state;
+        // One test and not two, since which of them ends the probing cannot be predicted.
+        while ((entries_[place & mask_].key ^ key) & -uint64_t(entries_[place & mask_].token >= first_token))
+            place += key * kGolden >> 32 | 1;
+        entries_[place & mask_].key = key;
+        return entries_[place & mask_].token;
     }
 
-    void make_room(size_t tokens, int64_t first_token) {
-        if (4 * tokens < entries_.size()) return;
-        std::vector<Entry> old(size_t(1) << ++bits_);
-        old.swap(entries_);
-        for (const Entry& entry : old)
-            if (entry.token >= first_token) find(entry.key, first_token) = entry.token;
+    void begin_round(size_t most_tokens) {
+        while (mask_ < 8 * most_tokens) mask_ = 2 * mask_ + 1;
+        entries_.resize(mask_ + 1);
     }
 
   private:
+    static constexpr uint64_t kGolden = 0x9e3779b97f4a7c15;
     struct Entry {
         uint64_t key = 0;
         int64_t token = -1;
     };
 
-    int64_t& find(uint64_t key, int64_t first_token) {
-        size_t place = key * 0x9e3779b97f4a7c15u >> (64 - bits_);  // Fibonacci hashing
-        while (entries_[place].token >= first_token && entries_[place].key != key)
-            place = (place + 1) & (entries_.size() - 1);
-        entries_[place].key = key;
-        return entries_[place].token;
-    }
-
-    int bits_ = 8;
+    uint32_t mask_ = 0;
     std::vector<Entry> entries_;
 };
 

@@ -1,3 +1,5 @@
+// Whether a token survives, or beats its rival, is a toss-up that no processor predicts. So tokens move in bulk, level
+// by level, through short loops that write first and then decide by arithmetic whether the write counts.
 #include "viterbi.hpp"
 
 #include <functional>
@@ -7,132 +9,216 @@
 namespace sonant {
 namespace {
 
+// The cutoff that keeps all but the impossible.
+constexpr double kAnything = std::numeric_limits<double>::lowest();
+
+struct Token {
+    double score;
+    int32_t state, history;
+    int32_t link;  // the last traced step of its path
+    int32_t arc;   // the one that it came by
+};
+
+// A list with room to write past its end.
+struct Tokens {
+    std::vector<Token> store;
+    size_t size = 0;
+
+    Token* begin() { return store.data(); }
+    Token* end() { return store.data() + size; }
+    void make_room(size_t more) {
+        if (store.size() < size + more) store.resize(2 * (size + more));
+    }
+    void push_if(bool wanted, const Token& token) {
+        make_room(1);
+        store[size] = token;
+        size += wanted;
+    }
+};
+
+// Remembers the latest look-ups, since a word's end is reached in many frames running.
+class WordScores {
+  public:
+    WordScores(const NGram* ngram, double scale) : ngram_(ngram), scale_(scale), entries_(ngram ? 1 << kBits : 0) {}
+
+    double advance(int32_t& history, int32_t word) {
+        Entry& entry = entries_[(uint32_t(history) * 0x9e3779b1u + uint32_t(word) * 0x85ebca6bu) >> (32 - kBits)];
+        if (entry.history != history || entry.word != word) {
+            entry = {0, history, word, history};
+            const double log_probability = ngram_->advance(entry.next, word);
+            entry.score = log_probability > kImpossible ? scale_ * log_probability : kImpossible;
+        }
+        history = entry.next;
+        return entry.score;
+    }
+
+  private:
+    static constexpr int kBits = 12;
+    struct Entry {
+        double score = 0;
+        int32_t history = -1, word = -1, next = 0;
+    };
+
+    const NGram* ngram_;
+    double scale_;
+    std::vector<Entry> entries_;
+};
+
 template <class Index>
 class Search {
   public:
     Search(const Graph& graph, Scorer& scorer, const SearchOptions& options)
-        : graph_(graph), options_(options), scores_(scorer), index_(graph.state_count()), nulls_(graph) {}
+        : graph_(graph),
+          options_(options),
+          scores_(scorer),
+          words_(options.ngram, options.ngram_scale),
+          index_(graph.state_count()),
+          arrivals_(graph.level_count()) {}
 
     Path run(const Segment& segment) {
-        reach_null({0, segment.start, options_.ngram ? options_.ngram->start : 0, -1, -1});
-        double cutoff = kImpossible;
-        settle(0, cutoff, cutoff);
+        Token leader{0, segment.start, options_.ngram ? options_.ngram->start : 0, -1, -1};
+        arrivals_[highest_level_ = graph_.level(segment.start)].push_if(true, leader);
+        pass_nulls(segment, 0, kAnything, kAnything);
         for (int32_t frame = segment.begin; frame < segment.end; ++frame) {
-            cutoff = emit(frame, cutoff);
-            if (tokens_.empty()) return trace(best_of(previous_), false);
+            if (links_.size() > link_limit_) collect_links(leader);
+            const double best = emit(frame);
+            if (best == kImpossible) return trace(leader, false);
+            const double floor = std::max(best - options_.beam, kAnything), cutoff = tighten(floor);
+            const int32_t time = frame + 1 - segment.begin;
+            leader = prune(cutoff, best, time);
             // After the last frame nothing is saved by pruning, and the way to the final state may be costly.
-            const bool last = frame + 1 == segment.end;
-            settle(frame + 1 - segment.begin, cutoff, last ? kImpossible : cutoff);
-            if (links_.size() > link_limit_) collect_links();
+            const double null_cutoff = frame + 1 == segment.end ? kAnything : cutoff;
+            send(active_, kAnything, null_cutoff);
+            pass_nulls(segment, time, floor, null_cutoff);
         }
-        Token best{kImpossible, 0, 0, -1, -1};
-        for (Token token : tokens_) {
-            if (token.state != segment.final) continue;
-            if (options_.ngram) token.score += word_score(token.history, options_.ngram->end_word);
-            if (token.score > best.score) best = token;
-        }
-        return best.score > kImpossible ? trace(best, true) : trace(best_of(tokens_), false);
+        return winner_.score > kImpossible ? trace(winner_, true) : trace(leader, false);
     }
 
   private:
-    struct Token {
-        double score;
-        int32_t state, history;
-        int32_t link;  // the last traced step of its path
-        int32_t arc;   // the position of the arc that it came by
-    };
     struct Link {
         int32_t previous, arc, time;
     };
 
-    static Token best_of(const std::vector<Token>& tokens) {
-        return *std::max_element(tokens.begin(), tokens.end(),
-                                 [](const Token& a, const Token& b) { return a.score < b.score; });
-    }
-
-    double word_score(int32_t& history, int32_t word) const {
-        const double log_probability = options_.ngram->advance(history, word);
-        return log_probability > kImpossible ? options_.ngram_scale * log_probability : kImpossible;
-    }
-
-    // Keeps the better of the token and its rival. Returns true where it had none.
-    bool offer(const Token& token) {
-        int64_t& slot = index_.slot(token.state, token.history, first_token_);
-        if (slot >= first_token_) {
-            Token& rival = tokens_[slot - first_token_];
-            if (token.score > rival.score) rival = token;
-            return false;
+    // Adds the arrivals to the tokens, keeping the best for each state and history. Each call is a round of the index.
+    void merge(Tokens& arrivals, Tokens& tokens) {
+        index_.begin_round(tokens.size + arrivals.size);
+        tokens.make_room(arrivals.size + 2);
+        Token* const store = tokens.begin();
+        const int64_t first = first_token_;
+        int64_t size = tokens.size;
+        for (int64_t place = 0; place < size; ++place)
+            index_.slot(store[place].state, store[place].history, first) = first + place;
+        for (const Token& token : arrivals) {
+            int64_t& slot = index_.slot(token.state, token.history, first);
+            const int64_t fresh = slot < first, place = (slot - first) + (-fresh & (size - (slot - first)));
+            slot = first + place;
+            store[size].score = kImpossible;
+            size += fresh;
+            const int64_t loses = !(token.score > store[place].score);
+            store[place + (-loses & (size - place))] = token;
         }
-        slot = first_token_ + tokens_.size();
-        tokens_.push_back(token);
-        index_.make_room(tokens_.size(), first_token_);
-        return true;
+        first_token_ += tokens.size = size;
+        arrivals.size = 0;
     }
 
-    void reach_null(const Token& token) {
-        if (offer(token)) nulls_.push(graph_.level(token.state), int32_t(tokens_.size() - 1));
-    }
-
-    // Passes the tokens above the cutoff into emitting states, and returns the next cutoff.
-    double emit(int32_t frame, double cutoff) {
-        first_token_ += tokens_.size();
-        previous_.swap(tokens_);
-        tokens_.clear();
-        // The best token's successors give an early bound, so that hopeless tokens are never stored.
-        double bound = kImpossible;
-        const Token leader = best_of(previous_);
-        for (const auto& arc : graph_.arcs_to_emitting(leader.state))
-            bound = std::max(bound, leader.score + arc.weight + scores_(arc.label, frame) - options_.beam);
-        for (const Token& token : previous_) {
-            if (token.score < cutoff) continue;
-            for (const auto& arc : graph_.arcs_to_emitting(token.state)) {
-                const double score = token.score + arc.weight + scores_(arc.label, frame);
-                if (!(score > bound)) continue;
-                bound = std::max(bound, score - options_.beam);
-                offer({score, arc.target, token.history, token.link, graph_.position(arc)});
-            }
+    // Takes the self-loops and the arrivals into this frame, and returns the best score.
+    double emit(int32_t frame) {
+        for (Token& token : active_) {
+            token.score += graph_[token.state].loop_weight;
+            token.arc = graph_[token.state].loop_id;
         }
-        return tighten(bound);
+        merge(arrivals_[0], active_);
+        double best = kImpossible;
+        for (Token& token : active_) {
+            token.score += scores_(graph_[token.state].emission, frame);
+            best = std::max(best, token.score);
+        }
+        return best;
     }
 
     // Raises the cutoff until max_active tokens are left.
     double tighten(double cutoff) {
-        if (tokens_.size() <= options_.max_active) return cutoff;
-        ranking_.clear();
-        for (const Token& token : tokens_)
-            if (token.score >= cutoff) ranking_.push_back(token.score);
-        if (ranking_.size() <= options_.max_active) return cutoff;
+        if (active_.size <= options_.max_active) return cutoff;
+        ranking_.resize(active_.size);
+        size_t count = 0;
+        for (const Token& token : active_) {
+            ranking_[count] = token.score;
+            count += token.score >= cutoff;
+        }
+        if (count <= options_.max_active) return cutoff;
         const auto worst = ranking_.begin() + (options_.max_active - 1);
-        std::nth_element(ranking_.begin(), worst, ranking_.end(), std::greater<>());
+        std::nth_element(ranking_.begin(), worst, ranking_.begin() + count, std::greater<>());
         return *worst;
     }
 
-    // Passes tokens through the null states, once the emitting ones are settled.
-    void settle(int32_t time, double cutoff, double null_cutoff) {
-        const size_t emitting = time ? tokens_.size() : 0;
-        for (size_t index = 0; index < emitting; ++index)
-            if (tokens_[index].score >= cutoff) leave(index, time, options_.trace_states, null_cutoff);
-        nulls_.drain([&](int32_t index) { leave(index, time, tokens_[index].arc >= 0, null_cutoff); });
+    // Drops the emitting tokens below the cutoff, and returns the best.
+    Token prune(double cutoff, double best, int32_t time) {
+        Token *kept = active_.begin(), *leader = kept;
+        for (const Token token : active_) {
+            if (token.score == best) leader = kept;
+            *kept = token;
+            kept += token.score >= cutoff;
+        }
+        active_.size = kept - active_.begin();
+        if (options_.trace_states) record(active_, time);
+        return *leader;
     }
 
-    void leave(size_t index, int32_t time, bool traced, double cutoff) {
-        if (traced) {
-            links_.push_back({tokens_[index].link, tokens_[index].arc, time});
-            tokens_[index].link = int32_t(links_.size() - 1);
+    void record(Tokens& tokens, int32_t time) {
+        size_t link = links_.size();
+        links_.resize(link + tokens.size);
+        for (Token& token : tokens) {
+            links_[link] = {token.link, token.arc, time};
+            token.link = int32_t(link++);
         }
-        const Token token = tokens_[index];
-        for (const auto& arc : graph_.arcs_to_null(token.state)) {
-            Token next{token.score + arc.weight, arc.target, token.history, token.link, graph_.position(arc)};
-            if (Index::kHasHistories && arc.label >= 0) next.score += word_score(next.history, arc.label);
-            if (next.score >= cutoff && next.score > kImpossible) reach_null(next);
+    }
+
+    // Sends each token along its arcs. It must make one cutoff to enter an emitting state, and another for a null one.
+    void send(Tokens& tokens, double emitting_cutoff, double null_cutoff) {
+        const double cutoffs[] = {emitting_cutoff, null_cutoff};
+        int32_t highest = highest_level_;
+        for (const Token token : tokens) {
+            for (const Graph::Arc& arc : graph_.arcs_onward(token.state)) {
+                double score = token.score + arc.weight;
+                int32_t history = token.history;
+                if (Index::kHasHistories && (-arc.level & ~arc.label) < 0)  // into a null state, with a word
+                    score += words_.advance(history, arc.label);
+                const bool wanted = score >= cutoffs[arc.level > 0];
+                arrivals_[arc.level].push_if(wanted, {score, arc.target, history, token.link, arc.id});
+                highest = std::max(highest, arc.level);
+            }
+        }
+        highest_level_ = highest;
+    }
+
+    void pass_nulls(const Segment& segment, int32_t time, double emitting_cutoff, double null_cutoff) {
+        for (int32_t level = 1; level <= highest_level_; ++level) {
+            if (arrivals_[level].size == 0) continue;
+            passing_.size = 0;
+            merge(arrivals_[level], passing_);
+            record(passing_, time);
+            if (time == segment.end - segment.begin) find_winner(segment.final);
+            send(passing_, emitting_cutoff, null_cutoff);
+        }
+        highest_level_ = 0;
+    }
+
+    void find_winner(int32_t final) {
+        for (Token token : passing_) {
+            if (token.state != final) continue;
+            if (options_.ngram) token.score += words_.advance(token.history, options_.ngram->end_word);
+            if (token.score > winner_.score) winner_ = token;
         }
     }
 
     // Drops the links that no token leads back to, so that memory follows the result and not the search.
-    void collect_links() {
+    void collect_links(Token& leader) {
+        std::vector<int32_t*> ends{&leader.link};
+        for (Tokens* tokens : {&active_, &arrivals_[0]})
+            for (Token& token : *tokens) ends.push_back(&token.link);
         std::vector<int32_t> moved(links_.size(), -1);
-        for (const Token& token : tokens_)
-            for (int32_t link = token.link; link >= 0 && moved[link] < 0; link = links_[link].previous) moved[link] = 0;
+        for (const int32_t* end : ends)
+            for (int32_t link = *end; link >= 0 && moved[link] < 0; link = links_[link].previous) moved[link] = 0;
         int32_t kept = 0;
         for (size_t link = 0; link < links_.size(); ++link) {
             if (moved[link] < 0) continue;
@@ -141,15 +227,15 @@ class Search {
             links_[moved[link] = kept++] = survivor;
         }
         links_.resize(kept);
-        for (Token& token : tokens_)
-            if (token.link >= 0) token.link = moved[token.link];
-        link_limit_ = std::max(link_limit_, 4 * links_.size());
+        for (int32_t* end : ends)
+            if (*end >= 0) *end = moved[*end];
+        link_limit_ = std::max(link_limit_, 8 * links_.size());
     }
 
     Path trace(const Token& token, bool complete) const {
         Path path{{}, {}, token.score, complete};
-        for (int32_t link = token.link; link >= 0; link = links_[link].previous) {
-            path.arcs.push_back(graph_.arc_id(links_[link].arc));
+        for (int32_t link = token.link; link >= 0 && links_[link].arc >= 0; link = links_[link].previous) {
+            path.arcs.push_back(links_[link].arc);
             path.times.push_back(links_[link].time);
         }
         std::reverse(path.arcs.begin(), path.arcs.end());
@@ -160,13 +246,16 @@ class Search {
     const Graph& graph_;
     const SearchOptions& options_;
     ScoreCache scores_;
+    WordScores words_;
     Index index_;
-    NullQueue nulls_;
-    std::vector<Token> tokens_, previous_;
     int64_t first_token_ = 0;
+    Tokens active_, passing_;       // in emitting states, and in the null states of one level
+    std::vector<Tokens> arrivals_;  // for each level; those of level 0 wait for the next frame
+    int32_t highest_level_ = 0;
+    Token winner_{kImpossible, 0, 0, -1, -1};
     std::vector<double> ranking_;
     std::vector<Link> links_;
-    size_t link_limit_ = 1 << 16;
+    size_t link_limit_ = 1 << 15;
 };
 
 }  // namespace
