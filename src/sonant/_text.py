@@ -74,7 +74,7 @@ def read_text(path: PathLike) -> str:
 
 def read_text_and_guess(path: PathLike) -> tuple[str, str | None]:
     """Like `read_text`, but hand back the warning about a guessed code page, for a reader of many files to sum up."""
-    text, guess = _decode(_unpack(read_bytes(path), path), path)
+    text, guess = _decode(read_unpacked(path), path)
     return normalise(text), guess
 
 
@@ -102,7 +102,9 @@ def fold(word: str) -> str:
     return unicodedata.normalize("NFC", folded.replace("i\u0307", "i"))  # Turkish İ leaves its dot behind.
 
 
-def _unpack(data: bytes, path: PathLike) -> bytes:
+def read_unpacked(path: PathLike) -> bytes:
+    """Return a file's bytes, decompressed if need be."""
+    data = read_bytes(path)
     stream: io.BufferedIOBase
     damage: tuple[type[Exception], ...] = (OSError,)
     if data.startswith(b"\x1f\x8b"):
