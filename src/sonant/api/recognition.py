@@ -14,7 +14,7 @@ from sonant._arrays import Floats
 from sonant._files import PathLike
 from sonant._parallel import Executor, Threads
 from sonant.api.inputs import Speech, as_corpus, as_lexicon
-from sonant.api.search_space import pronounce_all, speech_units, without_words
+from sonant.api.search_space import familiarity, pronounce_all, speech_units, without_words
 from sonant.corpus import Corpus, Phone, Transcript, Utterance, Word, is_noise
 from sonant.errors import InputError
 from sonant.features import Audio, Moments
@@ -81,7 +81,8 @@ class Recognizer:
         pronunciations = pronounce_all(language, words, acoustic, source)
         given = {"lm_scale": lm_scale, "insertion_penalty": insertion_penalty, "beam": beam, "max_active": max_active}
         changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-        self._decoder = Decoder(acoustic, pronunciations.__getitem__, language, replace(settings, **changes))
+        settings = replace(settings, **changes)
+        self._decoder = Decoder(acoustic, pronunciations.__getitem__, language, settings, familiarity(model.ngram))
         self._rates_warned_of: set[int] = set()
 
     @property

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from sonant._text import fold
 from sonant.acoustic import AcousticModel, Position
 from sonant.corpus import is_noise, is_silence
 from sonant.errors import InputError
@@ -45,6 +47,12 @@ def pronounce_all(
     if causes:
         _log.warning("%s", InputError(f"some words cannot be recognised: {', '.join(causes)}", source))
     return usable
+
+
+def familiarity(ngram: NGramModel | None) -> Callable[[str], float]:
+    """Rank words by how usual they were in training."""
+    unigrams = {} if ngram is None else dict(zip(map(fold, ngram.words), ngram._unigrams.tolist(), strict=True))
+    return lambda word: unigrams.get(fold(word), -math.inf)
 
 
 def speech_units(model: AcousticModel) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +69,14 @@ class Decoder:
         pronounce: Callable[[str], Sequence[Pronunciation]],
         language: WordGraph | NGramModel,
         settings: SearchSettings,
+        familiarity: Callable[[str], float] = lambda word: 0.0,
     ) -> None:
+        """``familiarity`` decides between homophones to which the language gives the very same score."""
         self._model = model
+        words = _look_ahead_loop(language) if isinstance(language, NGramModel) else language
+        arcs = sorted(words.arcs, key=lambda arc: -familiarity(arc.word or ""))
         phones = PhoneGraph(pronounce, model.fillers)
-        phones.add(_look_ahead_loop(language) if isinstance(language, NGramModel) else language, noises=True)
+        phones.add(replace(words, arcs=tuple(arcs)), noises=True)
         self._graph = ContextExpander(model).compile(phones)
         self._vocabulary = list(phones.word_numbers)
         self._language: Floats = self._graph.language

@@ -31,6 +31,7 @@ class PhoneGraph:
     The words that leave a node form a tree of pronunciations, and each branch takes at once the language score of its
     best word, so that pruning sees it early. A word's label stands before its last phone: from there on, words that
     end alike share their arcs, which spares a copy for each word of all that phone's cross-word contexts.
+    Of homophones that score the same, the search keeps the one whose arc came first.
     """
 
     def __init__(self, pronounce: Callable[[str], Sequence[Pronunciation]], fillers: Fillers) -> None:
@@ -59,7 +60,7 @@ class PhoneGraph:
                 leaving[base + arc.source].append((arc.log_probability, arc.word, base + arc.target))
 
         for source, choices in leaving.items():
-            for language, word, target in sorted(choices, reverse=True):
+            for language, word, target in sorted(choices, key=lambda choice: -choice[0]):
                 if target not in word_ends:
                     word_ends[target] = self._new_node()
                     self._add_pause(word_ends[target], target, self._fillers.pause)
