@@ -1,8 +1,8 @@
 """Set Sonant up in ./.venv, then run something there. Needs only Python 3.11+ and a C++ compiler.
 
-    python3 run.py test [PYTEST ARGUMENTS]
-    python3 run.py lint
-    python3 run.py demo            or any other sonant command
+python3 run.py test [PYTEST ARGUMENTS]
+python3 run.py lint
+python3 run.py demo            or any other sonant command
 """
 
 import hashlib

@@ -53,7 +53,9 @@ def reestimate(
     hmms = {name.phone: hmm for name, hmm in model.hmms.items()}
 
     def shards() -> Iterator[Statistics]:
-        while shard := [(name, FRONT_END.finish(rows)) for _, (name, rows) in zip(range(_SHARD), statics, strict=False)]:
+        while shard := [
+            (name, FRONT_END.finish(rows)) for _, (name, rows) in zip(range(_SHARD), statics, strict=False)
+        ]:
             graph = chain_hmms(model, [[(unit, hmms[unit]) for (unit,) in labels[name]] for name, _ in shard])
             frames = [rows for _, rows in shard]
             batch = Batch.of(np.concatenate(frames), offsets_of(list(map(len, frames))), graph)

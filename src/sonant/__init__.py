@@ -6,7 +6,7 @@
     print(sonant.Recognizer(model).transcribe("talk.wav").text)
 
 The public surface is what ``__all__`` lists here and in ``sonant.acoustic``, ``sonant.corpus``,
-``sonant.evaluation``, ``sonant.features`` and ``sonant.language``. All else may change.
+``sonant.evaluation``, ``sonant.features``, ``sonant.hmm`` and ``sonant.language``. All else may change.
 """
 
 from __future__ import annotations
@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from sonant.formats.arpa import read_arpa, write_arpa
     from sonant.formats.audio import read_audio
     from sonant.formats.grammar import parse_grammar, read_grammar
-    from sonant.formats.layouts import read_corpus
+    from sonant.formats.layouts import read_corpus, write_manifest
     from sonant.formats.lexicon import read_lexicon, write_lexicon
-    from sonant.formats.results import format_transcripts, write_transcripts
+    from sonant.formats.results import format_transcripts, read_transcripts, write_transcripts
     from sonant.hmm import HMM
     from sonant.language import Lexicon
     from sonant.model import Model, StageReport, load
@@ -67,10 +67,12 @@ __all__ = [
     "read_corpus",
     "read_grammar",
     "read_lexicon",
+    "read_transcripts",
     "score",
     "train",
     "write_arpa",
     "write_lexicon",
+    "write_manifest",
     "write_transcripts",
 ]
 
@@ -86,9 +88,9 @@ _HOMES = {
     "formats.arpa": ("read_arpa", "write_arpa"),
     "formats.audio": ("read_audio",),
     "formats.grammar": ("parse_grammar", "read_grammar"),
-    "formats.layouts": ("read_corpus",),
+    "formats.layouts": ("read_corpus", "write_manifest"),
     "formats.lexicon": ("read_lexicon", "write_lexicon"),
-    "formats.results": ("format_transcripts", "write_transcripts"),
+    "formats.results": ("format_transcripts", "read_transcripts", "write_transcripts"),
     "hmm": ("HMM",),
     "language": ("Lexicon",),
     "model": ("Model", "StageReport", "load"),
@@ -96,7 +98,7 @@ _HOMES = {
     "training.progress": ("Progress",),
     "training.recipe": ("Recipe",),
 }
-_PACKAGES = "acoustic", "corpus", "evaluation", "features", "language"
+_PACKAGES = "acoustic", "corpus", "evaluation", "features", "hmm", "language"
 
 if not TYPE_CHECKING:
 

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sonant._files import PathLike, write_text
-from sonant._text import normalise, read_text
+from sonant._text import read_text
 from sonant.corpus import is_noise
 from sonant.errors import InputError
+from sonant.formats.htk_strings import unquote
 from sonant.language import Lexicon, Pronunciation
 
 _log = logging.getLogger("sonant")
@@ -19,7 +20,6 @@ _log = logging.getLogger("sonant")
 _COMMENT_SIGNS = "#", ";", "//"
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _DECIMAL = re.compile(r"-?(\d+\.\d*|\.\d+|\d+(?=[eE]))([eE][-+]?\d+)?")
-_ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|['\"\\])")
 _HEADINGS = {"pronunciation", "pron", "phones", "phonemes", "ipa", "transcription"}
 _PAUSES = {"sp", "sil", "SP", "SIL"}
 
@@ -80,18 +80,8 @@ def _rows(text: str) -> Iterator[_Row]:
         if "#" in fields[1:-1]:
             fields = fields[: fields.index("#", 1)]
         if word := word.strip():
-            yield _Row(number, _VARIANT.sub("", _unquote(word)) if word[-1] in ')"' or "\\" in word else word, fields)
-
-
-def _unquote(word: str) -> str:
-    """Undo HTK's quoting, which writes the bytes of other alphabets in octal."""
-    if len(word) > 2 and word[0] == word[-1] == '"':
-        word = word[1:-1]
-    data = _ESCAPE.sub(lambda found: bytes([int(found[1], 8)]) if len(found[1]) == 3 else found[1], word.encode())
-    try:
-        return normalise(data.decode())
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+            word = word if word[0] == "'" else unquote(word)  # 'n' is a word, and not an n in quotes.
+            yield _Row(number, _VARIANT.sub("", word), fields)
 
 
 def _is_number(field: str, bare: bool) -> bool:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from sonant.corpus import TimedLabel
 from sonant.errors import InputError
+from sonant.formats.htk_strings import unquote
 from sonant.formats.layouts.reading import numbered_lines
 
 _HTK_UNITS = 10_000_000
 _TIMIT_RATE = 16_000
 _TIMED = re.compile(r"(\d{1,15}(?:\.\d+)?)\s+(\d{1,15}(?:\.\d+)?)\s+(\S+).*")
 _XWAVES = re.compile(r"(\d+\.\d+)\s+-?\d+\s+(\S+).*")
-_OCTAL_BYTES = re.compile(r"(?:\\[23][0-7]{2})+")
 
 
 def parse_timed_labels(text: str, path: Path) -> tuple[TimedLabel, ...] | None:
@@ -41,7 +41,7 @@ def parse_timed_labels(text: str, path: Path) -> tuple[TimedLabel, ...] | None:
             raise InputError("expected a start, an end and a label, as on the other lines", path, number)
         if float(match[2]) < float(match[1]):
             raise InputError("the label ends before it starts", path, number)
-    return tuple(TimedLabel(_unescaped(label), start / units, end / units) for _, start, end, label in rows)
+    return tuple(TimedLabel(unquote(label), start / units, end / units) for _, start, end, label in rows)
 
 
 def _xwaves_labels(lines: list[str]) -> tuple[TimedLabel, ...] | None:
@@ -52,12 +52,3 @@ def _xwaves_labels(lines: list[str]) -> tuple[TimedLabel, ...] | None:
         return None
     starts = [0.0, *(end for end, _ in rows[:-1])]
     return tuple(TimedLabel(label, start, end) for start, (end, label) in zip(starts, rows, strict=True))
-
-
-def _unescaped(label: str) -> str:
-    """Undo HTK's quotes, and its octal spelling of what is not ASCII."""
-    if len(label) > 2 and label[0] == label[-1] and label[0] in "\"'":
-        label = label[1:-1]
-    return _OCTAL_BYTES.sub(
-        lambda run: bytes(int(byte, 8) for byte in run[0].split("\\")[1:]).decode(errors="replace"), label
-    )

@@ -1,0 +1,62 @@
+"""``sonant score``."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sonant.cli.options import JobsOption
+from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
+from sonant.errors import InputError
+
+
+def score(
+    reference: Annotated[Path, typer.Argument(help="A corpus, or a file of transcripts.")],
+    hypothesis: Annotated[Path, typer.Argument(help="The output of sonant transcribe, in any format.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    by_speaker: Annotated[bool, typer.Option("--by-speaker", help="Add a table of the speakers.")] = False,
+    aligned: Annotated[bool, typer.Option("--aligned", help="Show each utterance with an error, aligned.")] = False,
+    confusions: Annotated[bool, typer.Option("--confusions", help="List the commonest errors.")] = False,
+    matrix: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the whole confusion matrix.")] = None,
+    equate: Annotated[
+        list[str] | None, typer.Option(metavar="A=B", help="Count A as B; A= drops it. May be repeated.")
+    ] = None,
+    equivalences: Annotated[Path | None, typer.Option(metavar="FILE", help="A file with an A=B on each line.")] = None,
+    characters: Annotated[bool, typer.Option("--characters", help="Count characters, not words.")] = False,
+    verbatim: Annotated[bool, typer.Option("--verbatim", help="Let case, punctuation and marks count.")] = False,
+    jobs: JobsOption = None,
+    speaker: SpeakerOption = None,
+    exclude_speaker: ExcludeSpeakerOption = None,
+    where: WhereOption = None,
+    no_noise: NoNoiseOption = False,
+) -> None:
+    """Count the errors of a recogniser's output, as NIST's sclite does."""
+    import sonant
+    from sonant.evaluation.scoring import read_reference
+    from sonant.formats.equivalences import parse_equivalence, read_equivalences
+
+    said: Path | sonant.Corpus = reference
+    if speaker or exclude_speaker or where or no_noise:
+        if not isinstance(corpus := read_reference(reference), sonant.Corpus):
+            raise InputError("is not a corpus, so it has no speakers or metadata to select by", reference)
+        said = apply_selection(corpus, speaker, exclude_speaker, where, no_noise)
+    rules = ({} if equivalences is None else read_equivalences(equivalences)) | dict(
+        map(parse_equivalence, equate or ())
+    )
+    result = sonant.score(said, hypothesis, equivalences=rules, characters=characters, verbatim=verbatim)
+    if matrix is not None:
+        result.write_confusions(matrix)
+    wrong = [utterance for utterance in result.utterances if aligned and utterance.counts.errors]
+    if as_json:
+        figures = result.to_dict()
+        if aligned:
+            figures["aligned"] = {utterance.id: utterance.pairs for utterance in wrong}
+        if confusions:
+            figures["confusions"] = [[*pair, count] for pair, count in result.confusions.most_common()]
+        print(json.dumps(figures, ensure_ascii=False, indent=2))
+        return
+    tables = [result.confusion_table()] * confusions + [result.speaker_table()] * by_speaker
+    print(*wrong, *tables, result, sep="\n\n")
