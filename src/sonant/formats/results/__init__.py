@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,6 +11,9 @@ from sonant.corpus import Transcript
 from sonant.errors import InputError
 from sonant.formats.layouts.reading import numbered_lines
 from sonant.formats.results import ctm, jsonl, lines, mlf
+from sonant.formats.results.fields import plain_id
+
+__all__ = ["format_transcripts", "read_transcripts", "write_transcripts"]
 
 _WRITERS = {"text": lines.as_text, "jsonl": jsonl.write, "ctm": ctm.write, "mlf": mlf.write, "trn": lines.as_trn}
 
@@ -45,20 +47,24 @@ def write_transcripts(
 
 
 def read_transcripts(path: PathLike) -> dict[str, str]:
-    """Return the words of each id, from a file in any of the formats. The format is told from the content."""
+    """Return the words of each id, from a file in any of the formats. The content tells the format."""
     text = read_text(path)
     rows = list(numbered_lines(text))
+    suffix = Path(path).suffix.lower()
     if rows and rows[0][1] == mlf.HEADER:
         entries = mlf.read(rows[1:], path)
-    elif rows and rows[0][1].startswith('{"'):
+    elif any(jsonl.fits(line) for _, line in rows[:2]):
         entries = jsonl.read(rows, path)
-    elif os.fspath(path).lower().endswith(".ctm") or ctm.fits(rows):
+    elif suffix == ".ctm" or ctm.fits(rows):
         entries = ctm.read(rows, path)
     else:
-        entries = lines.read(text, path)
+        entries = lines.read(text, path, is_trn=suffix == ".trn")
     texts: dict[str, str] = {}
-    for line, name, words in entries:
+    first_lines: dict[str, int] = {}
+    for line, written, words in entries:
+        if not (name := plain_id(written)):
+            raise InputError("the line has no id", path, line)
         if name in texts:
-            raise InputError(f'the id "{name}" is there twice', path, line)
-        texts[name] = words
+            raise InputError(f'the id "{name}" is there twice, first on line {first_lines[name]}', path, line)
+        texts[name], first_lines[name] = words, line
     return texts

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from sonant._files import PathLike
 from sonant.corpus import Transcript
 from sonant.errors import InputError
-from sonant.formats.results.lines import escape, unescape
+from sonant.formats.results.fields import escape, phones_of, unescape
 
-_ROW = re.compile(r"(\S+)\s+\S+\s+(\d+\.?\d*)\s+(\d+\.?\d*)\s+(\S+)(?:\s+\S+)?")
+_TIME = r"(\d+(?:[.,]\d*)?(?:[eE]-?\d+)?|\.\d+)"
+# A confidence may follow the word, and after that a type and a speaker.
+_ROW = re.compile(rf"(\S+)\s+\S+\s+{_TIME}\s+{_TIME}\s+(\S+)(?:\s+(?:[-+.\d]\S*|(?i:na|nan|null))(?:\s+\S+){{0,2}})?")
 _EMPTY = ";; nothing heard in "
 
 
 def write(transcript: Transcript, phones: bool) -> str:
     spans = [(word.text, word.start, word.end) for word in transcript.words]
     if phones:
-        spans = [(phone.label, phone.start, phone.end) for word in transcript.words for phone in word.phones]
+        spans = [(phone.label, phone.start, phone.end) for word in transcript.words for phone in phones_of(word)]
     name = escape(transcript.id)
     # The duration is that between the rounded times, so that neighbours still meet.
     rows = (
@@ -26,9 +28,15 @@ def write(transcript: Transcript, phones: bool) -> str:
     return "".join(rows) or f"{_EMPTY}{name}\n"
 
 
-def fits(rows: Iterable[tuple[int, str]]) -> bool:
-    matches = (_ROW.fullmatch(line) for _, line in rows if not line.startswith(";;"))
-    return all(match and "." in match[2] + match[3] for match in matches)
+def fits(rows: Sequence[tuple[int, str]]) -> bool:
+    """Tell whether most rows are CTM's. A row with a single tab is ``ID<TAB>words``, even if the words are numbers."""
+    lines = [line for _, line in rows if line.startswith(_EMPTY) or not line.startswith(";;")]
+    return 2 * sum(map(_fits, lines)) > len(lines)
+
+
+def _fits(line: str) -> bool:
+    match = _ROW.fullmatch(line)
+    return line.startswith(_EMPTY) or bool(match and "." in match[2] + match[3] and line.count("\t") != 1)
 
 
 def read(rows: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, str, str]]:
@@ -39,6 +47,7 @@ def read(rows: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int,
         elif not line.startswith(";;"):
             if not (match := _ROW.fullmatch(line)):
                 raise InputError("expected an id, a channel, a start, a duration and a word", path, number)
-            entries.setdefault(match[1], (number, []))[1].append((float(match[2]), unescape(match[4])))
+            start = float(match[2].replace(",", "."))
+            entries.setdefault(match[1], (number, []))[1].append((start, unescape(match[4])))
     for name, (number, words) in entries.items():
         yield number, unescape(name), " ".join(word for _, word in sorted(words, key=lambda item: item[0]))

@@ -4,18 +4,41 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 
 from sonant._files import PathLike
-from sonant.corpus import Transcript
+from sonant.corpus import Phone, Transcript, Word
 from sonant.errors import InputError
 
 
 def write(transcript: Transcript, phones: bool) -> str:
-    score = round(transcript.score, 3) if math.isfinite(transcript.score) else None
-    record = {"id": transcript.id, "text": transcript.text} | asdict(transcript) | {"score": score}
+    words = [
+        {"text": word.text, **_span(word), "phones": [{"label": phone.label, **_span(phone)} for phone in word.phones]}
+        for word in transcript.words
+    ]
+    record = {
+        "id": transcript.id,
+        "text": transcript.text,
+        "duration": _number(transcript.duration),
+        "score": _number(transcript.score, 3),
+        "complete": bool(transcript.complete),
+        "words": words,
+    }
     return json.dumps(record, ensure_ascii=False) + "\n"
+
+
+def _span(item: Word | Phone) -> dict[str, float | None]:
+    return {"start": _number(item.start), "end": _number(item.end)}
+
+
+def _number(value: float, places: int = 7) -> float | None:
+    return round(float(value), places) if math.isfinite(value) else None
+
+
+def fits(line: str) -> bool:
+    """Tell whether a line opens JSON, even a whole document, which `read` then refuses by name."""
+    return re.match(r'\{ *(?:$|".*?" *:)|\[ *(?:$|\{)', line) is not None
 
 
 def read(rows: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, str, str]]:
@@ -23,7 +46,7 @@ def read(rows: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int,
         try:
             record = json.loads(line)
         except (ValueError, RecursionError):
-            raise InputError("not valid JSON", path, number) from None
+            raise InputError("not valid JSON: each line must hold one whole object", path, number) from None
         if not (isinstance(record, dict) and "id" in record and isinstance(record.get("text"), str)):
             raise InputError('expected an object with an "id" and a "text"', path, number)
         yield number, str(record["id"]), record["text"]
