@@ -39,6 +39,23 @@ def test_long_texts_are_aligned_in_blocks_to_the_same_result(monkeypatch):
     assert [align_words(*pair) for pair in pairs] == whole
 
 
+@pytest.mark.parametrize(
+    ("said", "heard", "counts"),
+    [
+        ("eedecdb", "ddbbd", (3, 0, 4, 2)),
+        ("ddccdcb", "abaa", (0, 4, 3, 0)),
+        ("bccc", "adb", (0, 3, 1, 0)),
+        ("aadbbd", "accabc", (2, 4, 0, 0)),
+        ("aacb", "cdde", (0, 4, 0, 0)),
+        ("aacc", "abba", (1, 3, 0, 0)),
+        ("acbaaa", "aadbcba", (3, 3, 0, 1)),
+    ],
+)
+def test_ties_go_as_they_did_in_sclite(said, heard, counts):
+    """Each pair has cheapest alignments with different counts. These were recorded from sclite."""
+    assert count_errors(list(said), list(heard)) == Counts(*counts)
+
+
 def test_alignments_equal_sclites(tmp_path):
     if not shutil.which("sctk"):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs NIST's sclite, from Debian's sctk")

@@ -69,3 +69,45 @@ def test_htks_output_scores_as_hresults_says(data, htk):
         assert (result.hits, result.deletions, result.substitutions, result.insertions) == (688, 9, 76, 8)
     assert len(sonant.score(data / "an4", htk / "expected/test.aligned.mlf").speakers) == 10
     assert sonant.score(data / "an4", htk / "expected/test.aligned.mlf").wer == 0
+
+
+def test_case_can_count_while_punctuation_and_marks_do_not():
+    said, heard = {"x": "Él didn’t, [cough] Bill."}, {"x": "Él didn't bill"}
+    assert (score(said, heard).errors, score(said, heard, case_sensitive=True).errors) == (0, 1)
+
+
+@pytest.mark.parametrize("rules", [{"a": "b", "b": "c"}, {"b": "c", "a": "b"}, {"a": "b", "b": "c", "c": "a"}])
+def test_equivalences_chain(rules):
+    assert score({"x": "a b c d"}, {"x": "b c a a"}, equivalences=rules).hits == 3
+
+
+def test_equivalences_that_drop_clash_or_cannot_apply(caplog):
+    assert score({"x": "sil a"}, {"x": "a"}, equivalences={"sil": "???"}, verbatim=True).errors == 0
+    with pytest.raises(InputError, match="two meanings"):
+        score(SAID, HEARD, equivalences={"a": "b", "A": "c"})
+    score(SAID, HEARD, equivalences={"[cough]": "ahem"})
+    assert '"[cough]" cannot count as "ahem"' in caplog.text
+
+
+def test_speakers_from_ids(caplog):
+    said = {"1-ana": "a b", "2-ana": "a b", "1-bob": "a", "odd": "a"}
+    result = score(said, said | {"2-ana": "a"}, speaker_pattern="-(.*)")
+    assert {name: part.wer for name, part in result.speakers.items()} == {"ana": 25, "bob": 0}
+    assert "finds no speaker: odd" in caplog.text
+    with pytest.raises(InputError, match="not a regular expression"):
+        score(said, said, speaker_pattern="(")
+
+
+def test_a_manifest_needs_no_recordings(tmp_path):
+    (tmp_path / "said.tsv").write_text("id\taudio\tspeaker\ttext\na\tgone.wav\tana\tx y\n")
+    result = score(tmp_path / "said.tsv", {"a": "x y"})
+    assert (result.hits, result.errors, list(result.speakers)) == (2, 0, ["ana"])
+
+
+def test_scores_add_up_to_counts():
+    assert (score(SAID, HEARD) + score(SAID, HEARD)).words == 18
+
+
+def test_one_utterance_claims_no_interval():
+    assert "interval" not in str(score({"x": "a b"}, {"x": "a"}))
+    assert "resampling utterances" in str(score(SAID, HEARD))

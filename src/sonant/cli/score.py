@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +27,11 @@ def score(
     ] = None,
     equivalences: Annotated[Path | None, typer.Option(metavar="FILE", help="A file with an A=B on each line.")] = None,
     characters: Annotated[bool, typer.Option("--characters", help="Count characters, not words.")] = False,
+    case_sensitive: Annotated[bool, typer.Option("--case-sensitive", help="Let case count.")] = False,
     verbatim: Annotated[bool, typer.Option("--verbatim", help="Let case, punctuation and marks count.")] = False,
+    speaker_pattern: Annotated[
+        str | None, typer.Option(metavar="REGEX", help="Find the speaker in each id, as the first group.")
+    ] = None,
     jobs: JobsOption = None,
     speaker: SpeakerOption = None,
     exclude_speaker: ExcludeSpeakerOption = None,
@@ -35,18 +40,30 @@ def score(
 ) -> None:
     """Count the errors of a recogniser's output, as NIST's sclite does."""
     import sonant
-    from sonant.evaluation.scoring import read_reference
-    from sonant.formats.equivalences import parse_equivalence, read_equivalences
+    from sonant.evaluation.scoring import read_hypothesis, read_reference
+    from sonant.formats.equivalences import gather_equivalences
 
     said: Path | sonant.Corpus = reference
+    heard: Path | dict[str, str] = hypothesis
     if speaker or exclude_speaker or where or no_noise:
         if not isinstance(corpus := read_reference(reference), sonant.Corpus):
             raise InputError("is not a corpus, so it has no speakers or metadata to select by", reference)
         said = apply_selection(corpus, speaker, exclude_speaker, where, no_noise)
-    rules = ({} if equivalences is None else read_equivalences(equivalences)) | dict(
-        map(parse_equivalence, equate or ())
+        left_out = {utterance.id for utterance in corpus} - {utterance.id for utterance in said}
+        heard = {name: text for name, text in read_hypothesis(hypothesis).items() if name not in left_out}
+        if not heard:
+            raise InputError("has none of the selected utterances", hypothesis)
+    result = sonant.score(
+        said,
+        heard,
+        equivalences=gather_equivalences(equivalences, equate or ()),
+        characters=characters,
+        case_sensitive=case_sensitive,
+        verbatim=verbatim,
+        speaker_pattern=speaker_pattern,
     )
-    result = sonant.score(said, hypothesis, equivalences=rules, characters=characters, verbatim=verbatim)
+    if by_speaker and not result.speakers:
+        logging.getLogger("sonant").warning("%s: names no speakers; --speaker-pattern finds them in the ids", reference)
     if matrix is not None:
         result.write_confusions(matrix)
     wrong = [utterance for utterance in result.utterances if aligned and utterance.counts.errors]

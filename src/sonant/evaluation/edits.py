@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -29,7 +29,12 @@ class Counts:
     insertions: int = 0
 
     def __add__(self, other: Counts) -> Counts:
-        return Counts(*(mine + theirs for mine, theirs in zip(astuple(self), astuple(other), strict=True)))
+        return Counts(
+            self.hits + other.hits,
+            self.substitutions + other.substitutions,
+            self.deletions + other.deletions,
+            self.insertions + other.insertions,
+        )
 
     @property
     def words(self) -> int:
@@ -73,8 +78,13 @@ def count_errors(reference: str | Sequence[str], hypothesis: str | Sequence[str]
 
 
 def align_words(reference: str | Sequence[str], hypothesis: str | Sequence[str]) -> list[Pair]:
-    """Return the cheapest alignment, where a substitution costs 4 and an insertion or a deletion 3."""
+    """Return the cheapest alignment, where a substitution costs 4 and an insertion or a deletion 3.
+
+    Among equals, going back from the end, a hit or a substitution comes first, then an insertion, then a deletion.
+    """
     said, heard = (words.split() if isinstance(words, str) else words for words in (reference, hypothesis))
+    if said == heard:
+        return [(word, word) for word in said]
     numbers: dict[str, int] = {}
     rows, columns = ([numbers.setdefault(word, len(numbers)) for word in words] for words in (said, heard))
     others = np.array(columns, dtype=np.int32)

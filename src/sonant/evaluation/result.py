@@ -38,7 +38,7 @@ class ScoredUtterance:
         blocks, rows = [], ["  said ", "  heard", "       "]
         used = 0
         for pair in self.pairs:
-            width = max(_width(word or "*") for word in pair)
+            width = max(1, *(_width(word or "") for word in pair))
             if used and used + width > _LINE_WIDTH:
                 blocks += rows
                 rows, used = ["  said ", "  heard", "       "], 0
@@ -67,8 +67,9 @@ class Score(Counts):
 
     def __str__(self) -> str:
         low, high = self.interval
+        spread = f"  (95% interval {low:.1f} to {high:.1f}, resampling utterances)" if self.sentences > 1 else ""
         return (
-            f"{self._rate_name} {self.wer:.2f}%  (95% interval {low:.1f} to {high:.1f})\n"
+            f"{self._rate_name} {self.wer:.2f}%{spread}\n"
             f"{self.words} {self.unit}s: {self.hits} hits, {self.substitutions} substitutions, "
             f"{self.deletions} deletions, {self.insertions} insertions\n"
             f"Correct {self.correct:.2f}%, accuracy {self.accuracy:.2f}%, "
@@ -139,8 +140,15 @@ class Score(Counts):
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(["said \\ heard", *(guard(word or "(deleted)") for word in words)])
+        places = {word: place for place, word in enumerate(words)}
+        filled = defaultdict(list)
+        for (said, heard), count in self.confusions.items():
+            filled[said].append((places[heard], str(count)))
         for said in words:
-            writer.writerow([guard(said or "(inserted)"), *(self.confusions.get((said, heard), 0) for heard in words)])
+            cells = ["0"] * len(words)
+            for place, cell in filled[said]:
+                cells[place] = cell
+            writer.writerow([guard(said or "(inserted)"), *cells])
         write_text(path, "\ufeff" + text.getvalue())  # The mark tells a spreadsheet that this is UTF-8.
 
 

@@ -1,22 +1,25 @@
-"""Pairing transcripts by id, and making their words comparable."""
+"""Pairing transcripts by id, and scoring each pair."""
 
 from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Mapping
+import re
+import stat
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from sonant._files import PathLike
-from sonant._text import fold, normalise
-from sonant.corpus import Corpus, Transcript, Utterance, is_noise, tokenize
+from sonant._files import PathLike, describe
+from sonant.corpus import Corpus, Transcript, Utterance
 from sonant.errors import InputError
 from sonant.evaluation.edits import align_words
 from sonant.evaluation.result import Score, ScoredUtterance
+from sonant.evaluation.units import splitter
 from sonant.formats.layouts import read_corpus
 from sonant.formats.results import read_transcripts
+from sonant.formats.results.fields import plain_id
 
 _log = logging.getLogger("sonant")
 
@@ -34,7 +37,9 @@ def score(
     *,
     equivalences: Mapping[str, str] | None = None,
     characters: bool = False,
+    case_sensitive: bool = False,
     verbatim: bool = False,
+    speaker_pattern: str | None = None,
 ) -> Score:
     """Compare what was heard with what was said. See docs/scoring.md.
 
@@ -42,23 +47,28 @@ def score(
         reference, hypothesis: A corpus, a file of transcripts, a mapping from id to text, utterances or transcripts.
         equivalences: Each word counts as the text that it maps to, on both sides. An empty text drops it.
         characters: Count characters, spaces aside, in place of words.
+        case_sensitive: Let case count.
         verbatim: Split at spaces and compare exactly. Otherwise case, punctuation and noise marks do not count.
+        speaker_pattern: A regular expression whose first group, or else whole match, finds the speaker in an id.
 
     >>> score({"a": "Hello, world."}, {"a": "hello word"}).wer
     50.0
     """
     source = hypothesis if isinstance(hypothesis, str | os.PathLike) else None
     said = _entries(reference)
-    heard = _entries(read_transcripts(source) if source and not Path(source).is_dir() else hypothesis)
+    heard = _entries(hypothesis if source is None else read_hypothesis(source))
     if not said:
-        raise InputError("there are no reference transcripts")
+        path = reference if isinstance(reference, str | os.PathLike) else None
+        raise InputError("there are no reference transcripts", path)
     if not said.keys() & heard.keys():
         ids = f'has ids such as "{next(iter(heard))}"' if heard else "is empty"
         raise InputError(f'the hypothesis {ids}, and the reference has ids such as "{next(iter(said))}"', source)
     _warn(said.keys() - heard.keys(), "without a hypothesis, counted as deleted", source)
     _warn(heard.keys() - said.keys(), "without a reference, not scored", source)
 
-    split = _splitter(equivalences or {}, characters, verbatim)
+    if speaker_pattern is not None:
+        said = _with_speakers(said, speaker_pattern)
+    split = splitter(equivalences or {}, characters=characters, case_sensitive=case_sensitive, verbatim=verbatim)
     scored = [
         ScoredUtterance(name, speaker, tuple(align_words(split(text), split(heard.get(name, _Entry("")).text))))
         for name, (text, speaker) in said.items()
@@ -67,49 +77,61 @@ def score(
 
 
 def read_reference(path: PathLike) -> Corpus | dict[str, str]:
-    """Read a corpus where the path leads to recordings, and otherwise a file of transcripts."""
-    if Path(path).is_fifo() or Path(path).is_char_device():  # It can be read only once.
+    """Read a corpus where the path is one, even without its recordings, and otherwise a file of transcripts."""
+    try:
+        mode = Path(path).stat().st_mode
+    except OSError as error:
+        raise describe(error, path) from None
+    if stat.S_ISFIFO(mode) or stat.S_ISCHR(mode):  # It can be read only once.
         return read_transcripts(path)
-    if not Path(path).is_file() or Path(path).suffix.lower() in (".csv", ".fileids"):
+    if stat.S_ISDIR(mode) or Path(path).suffix.lower() in (".csv", ".fileids"):
         return read_corpus(path, part="test")
     with suppress(InputError):
         corpus = read_corpus(path, part="test")
+        # A table without a header may as well be transcripts whose ids are the names of files.
+        has_header = corpus.layout in ("manifest", "Common Voice") and all(item.text_line != 1 for item in corpus)
+        if has_header or corpus.layout == "Kaldi":
+            return corpus
         if any(os.path.exists(utterance.audio) for utterance in corpus):  # noqa: PTH110 - a name may be too long
             return corpus
+    return read_transcripts(path)
+
+
+def read_hypothesis(path: PathLike) -> dict[str, str]:
+    if os.path.isdir(path):  # noqa: PTH112 - a name may be too long
+        return {name: entry.text for name, entry in _entries(path).items()}
     return read_transcripts(path)
 
 
 def _entries(texts: Texts) -> dict[str, _Entry]:
     if isinstance(texts, str | os.PathLike):
         texts = read_reference(texts)
-    if isinstance(texts, Mapping):
-        return {normalise(name): _Entry(text) for name, text in texts.items()}
     for problem in texts.problems if isinstance(texts, Corpus) else ():
         _log.warning("%s", problem)
+    items: Iterable[tuple[str, str | None, str | None]]
+    if isinstance(texts, Mapping):
+        items = ((name, text, None) for name, text in texts.items())
+    else:
+        items = ((item.id, item.text, item.speaker if isinstance(item, Utterance) else None) for item in texts)
     entries = {}
-    for item in texts:
-        if (name := normalise(item.id)) in entries:
+    for written, text, speaker in items:
+        if (name := plain_id(str(written))) in entries:
             raise InputError(f'the id "{name}" is there twice')
-        if item.text is not None:
-            entries[name] = _Entry(item.text, item.speaker if isinstance(item, Utterance) else None)
+        if isinstance(text, str):
+            entries[name] = _Entry(text, speaker)
+        elif text is not None:
+            raise InputError(f'the text of "{name}" must be a string, not a {type(text).__name__}')
     return entries
 
 
-def _splitter(equivalences: Mapping[str, str], characters: bool, verbatim: bool) -> Callable[[str], list[str]]:
-    def plain(text: str) -> list[str]:
-        return normalise(text).split() if verbatim else [fold(word) for word in tokenize(text) if not is_noise(word)]
-
-    replacements: dict[str, list[str]] = {}
-    for word, meaning in equivalences.items():
-        if len(key := plain(word)) > 1:
-            raise InputError(f'an equivalence must start from one word, not "{word}"')
-        replacements |= dict.fromkeys(key, plain(meaning))
-
-    def split(text: str) -> list[str]:
-        words = [part for word in plain(text) for part in replacements.get(word, [word])]
-        return list("".join(words)) if characters else words
-
-    return split
+def _with_speakers(entries: Mapping[str, _Entry], pattern: str) -> dict[str, _Entry]:
+    try:
+        search = re.compile(pattern).search
+    except re.error as error:
+        raise InputError(f'the speaker pattern "{pattern}" is not a regular expression: {error}') from None
+    speakers = {name: match[min(match.re.groups, 1)] for name in entries if (match := search(name))}
+    _warn([name for name in entries if not speakers.get(name)], "in whose id the pattern finds no speaker", None)
+    return {name: _Entry(entry.text, speakers.get(name) or None) for name, entry in entries.items()}
 
 
 def _warn(ids: Iterable[str], what: str, path: PathLike | None) -> None:
