@@ -6,18 +6,30 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from sonant._files import PathLike
 from sonant.acoustic import AcousticModel, MixtureStream
 from sonant.errors import InputError
 from sonant.features import FrontEnd
 from sonant.formats import acoustic_model
-from sonant.formats.archive import read_archive, write_archive
+from sonant.formats.archive import conform, read_archive, write_archive
 from sonant.language import Lexicon, NGramModel, Pronunciation
 from sonant.search.decoder import SearchSettings
 
 __all__ = ["Model", "StageReport", "load"]
 
 FORMAT_VERSION = 1
+_SCHEMA = {
+    "front_end": dict,
+    "acoustic": acoustic_model.SCHEMA,
+    "lexicon": [(str, [(str, float | int)])],
+    "graphemic": bool,
+    "ngram": dict | None,
+    "search": dict,
+    "stages": [{"name": str, "log_likelihoods": [float], "held_out_wer": float | None}],
+    "left_out": {str: str},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +81,7 @@ class Model:
             "format_version": FORMAT_VERSION,
             "front_end": asdict(self.front_end),
             "acoustic": acoustic_model.encode(self.acoustic),
-            "lexicon": [[word, lexicon.pronunciations(word)] for word in lexicon],
+            "lexicon": [[word, [(" ".join(said), p) for said, p in variants]] for word, variants in lexicon.items()],
             "graphemic": lexicon.graphemic,
             "ngram": None if ngram is None else {"words": ngram.words, "ngrams": ngram.ngrams},
             "search": asdict(self.search) | {"beam": min(self.search.beam, 1e300)},  # JSON has no infinity.
@@ -102,9 +114,11 @@ def load(path: PathLike) -> Model:
 
 
 def _decode(document: dict[str, Any]) -> Model:
-    ngram = document["ngram"]
+    conform(document, _SCHEMA)
+    if (ngram := document["ngram"]) is not None:
+        conform(ngram, {"words": [str], "ngrams": [[np.ndarray]]})
     entries = {
-        word: [Pronunciation(tuple(phones), probability) for phones, probability in variants]
+        word: [Pronunciation(tuple(phones.split()), probability) for phones, probability in variants]
         for word, variants in document["lexicon"]
     }
     return Model(

@@ -22,6 +22,20 @@ from sonant.acoustic import (
 )
 from sonant.acoustic.streams import Stream
 
+SCHEMA = {
+    "streams": [{str: str | np.ndarray | None}],
+    "outputs": np.ndarray,
+    "stream_weights": np.ndarray,
+    "transitions": [[[float | int]]],
+    "hmms": [(str, str, str, [int], int)],
+    "questions": [(str, [str], [str], [int])],
+    "nodes": [(int, int, int)],
+    "roots": {str: [int]},
+    "span": {str: bool},
+    "fillers": {str: str | None},
+    "names": {str: {str: int}},
+}
+
 
 def encode(model: AcousticModel) -> dict[str, Any]:
     forest, span = model.forest, model.span
@@ -36,7 +50,7 @@ def encode(model: AcousticModel) -> dict[str, Any]:
         ],
         "nodes": forest.nodes,
         "roots": dict(forest.roots),
-        "span": {"left": span.left, "right": span.right, "cross_word": span.cross_word},
+        "span": {name: bool(value) for name, value in vars(span).items()},
         "fillers": model.fillers._asdict(),
         "names": {kind: dict(names) for kind, names in model.names.items()},
     }

@@ -56,6 +56,25 @@ def read_archive(path: PathLike) -> Any:
         raise InputError(f"the model file is damaged or cut off ({error})", path) from None
 
 
+def conform(value: Any, schema: Any, name: str = "the document") -> None:
+    """Raise ValueError unless a document's value has the form of a schema.
+
+    A schema is a type, ``[item]`` for a list, a tuple for a list of just those items, ``{str: item}`` for any keys,
+    or a dictionary of the keys that must be there.
+    """
+    if isinstance(schema, list) and isinstance(value, list):
+        for item in value:
+            conform(item, schema[0], name)
+    elif isinstance(schema, tuple) and isinstance(value, list) and len(value) == len(schema):
+        for item, part in zip(value, schema, strict=True):
+            conform(item, part, name)
+    elif isinstance(schema, dict) and isinstance(value, dict):
+        for key, part in (dict.fromkeys(value, schema[str]) if str in schema else schema).items():
+            conform(value.get(key), part, key)
+    elif isinstance(schema, list | tuple | dict) or not isinstance(value, schema):
+        raise ValueError(f'"{name}" is missing or has the wrong form')
+
+
 def _is_reference(item: dict[str, Any]) -> bool:
     return len(item) == 1 and isinstance(item.get(_ARRAY), str)
 

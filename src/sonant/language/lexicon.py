@@ -101,8 +101,8 @@ def _variants(word: str, given: str | Iterable[_Variant]) -> tuple[Pronunciation
     for item in [given] if isinstance(given, str | Pronunciation) else given:
         if not isinstance(item, Pronunciation):
             item = Pronunciation(tuple(item.split() if isinstance(item, str) else item))
-        if not item.phones or not all(item.phones):
-            raise InputError(f'a pronunciation of "{word}" is empty')
+        if not item.phones or " ".join(item.phones).split() != list(item.phones):
+            raise InputError(f'a pronunciation of "{word}" is empty, or has a space inside a phone')
         if not 0 <= item.probability <= 1:
             raise InputError(f'a pronunciation of "{word}" has the probability {item.probability}')
         variants.setdefault(item.phones, item)

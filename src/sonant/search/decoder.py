@@ -12,9 +12,9 @@ import numpy as np
 
 from sonant import _core
 from sonant._arrays import Floats, Ints
+from sonant._settings import check_range, check_types
 from sonant.acoustic import AcousticModel, Position
 from sonant.acoustic.context import WORD_ENDS
-from sonant.errors import InputError
 from sonant.language import NGramModel, Pronunciation, WordGraph
 from sonant.search.contexts import ContextExpander
 from sonant.search.graph import NONE
@@ -35,14 +35,11 @@ class SearchSettings:
     """At most this many paths go on from each frame."""
 
     def __post_init__(self) -> None:
-        if not 0 <= self.lm_scale < math.inf:
-            raise InputError(f"lm_scale must be 0 or more, not {self.lm_scale}")
-        if not math.isfinite(self.insertion_penalty):
-            raise InputError(f"insertion_penalty must be finite, not {self.insertion_penalty}")
-        if not self.beam > 0:
-            raise InputError(f"beam must be above 0, not {self.beam}")
-        if not 1 <= self.max_active < 2**31:
-            raise InputError(f"max_active must be from 1 to {2**31 - 1}, not {self.max_active}")
+        check_types(self)
+        check_range(self, 0, 1e6, "lm_scale")
+        check_range(self, -1e6, 1e6, "insertion_penalty")
+        check_range(self, 1, math.inf, "beam")
+        check_range(self, 1, 2**31 - 1, "max_active")
 
 
 class Span(NamedTuple):

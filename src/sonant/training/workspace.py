@@ -48,7 +48,7 @@ class Workspace:
     def restore(self, examples: Sequence[Example]) -> tuple[list[Shard], list[LeftOut], Model | None] | None:
         """Return what an earlier run on the same input left, or else empty the folder for a new one."""
         by_id = {example.utterance.id: example for example in examples}
-        with suppress(OSError, ValueError, KeyError, TypeError):
+        with suppress(OSError, EOFError, ValueError, KeyError, TypeError):
             index = json.loads(self._index.read_bytes())
             if index["fingerprint"] == self._fingerprint:
                 shards = [
