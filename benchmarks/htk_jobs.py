@@ -1,8 +1,9 @@
 """The work of HERest and HVite on HTK's own AN4 files, done by Sonant: same models, features, network and beam.
 
-    python htk_jobs.py reestimate|decode HTK_FOLDER LIST OUTPUT
+    python htk_jobs.py prepare AN4_FOLDER
+    python htk_jobs.py reestimate|decode HTK_FOLDER
 
-LIST names the MFCC_0 files. tests/test_against_htk.py checks that the results are HTK's.
+Each works in the current folder. tests/test_against_htk.py checks that the results are HTK's.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from __future__ import annotations
 import operator
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from sonant._arrays import Floats, offsets_of
 from sonant.acoustic import AcousticModel
 from sonant.features import FrontEnd
 from sonant.formats.htk_models import read_models
-from sonant.formats.htk_parameters import read_parameters
+from sonant.formats.htk_parameters import Parameters, read_parameters, write_parameters
 from sonant.language import Lexicon, Pronunciation, WordArc, WordGraph
 from sonant.model import Model
 from sonant.search.alignment import Batch
@@ -80,23 +81,43 @@ def timed_words(hypothesis: Hypothesis) -> list[list[str]]:
     return [[f"{spans[0].begin}00000", f"{spans[-1].end}00000", word] for word, spans in spoken]
 
 
-def main(arguments: Sequence[str]) -> None:
-    job, folder, listing, output = arguments
+def prepare(an4: Path) -> None:
+    """Write the recordings as WAV, their MFCC_0 files, and HTK's lists of them."""
+    import soundfile
+
+    import sonant
+
+    for part in "train", "test":
+        corpus = sonant.read_corpus(an4, part=part)
+        Path(part).mkdir()
+        for utterance in corpus:
+            audio = sonant.read_audio(utterance.audio)
+            soundfile.write(f"{part}/{utterance.id}.wav", (audio.samples * 32768).astype(np.int16), audio.rate)
+            write_parameters(f"{utterance.id}.mfc", Parameters(FRONT_END.statics(audio), 0.01, "MFCC_0"))
+        Path(f"{part}.scp").write_text("".join(f"{item.id}.mfc\n" for item in corpus))
+        Path(f"{part}.pairs").write_text("".join(f"{part}/{item.id}.wav {item.id}.copy\n" for item in corpus))
+
+
+def listed(part: str) -> Iterator[tuple[str, Floats]]:
+    names = Path(f"{part}.scp").read_text().splitlines()
+    return ((Path(name).stem, read_parameters(name).frames) for name in names)
+
+
+def main(job: str, folder: str) -> None:
     expected = Path(folder) / "expected"
-    model = final_model(expected)
-    statics = ((Path(name).stem, read_parameters(name).frames) for name in Path(listing).read_text().splitlines())
-    if job == "reestimate":
-        model, statistics = reestimate(model, labels_in(expected / "triphones.mlf"), statics)
-        Model(front_end=FRONT_END, acoustic=model, lexicon=Lexicon({})).save(output)
+    if job == "prepare":
+        prepare(Path(folder))
+    elif job == "reestimate":
+        model, statistics = reestimate(final_model(expected), labels_in(expected / "triphones.mlf"), listed("train"))
+        Model(front_end=FRONT_END, acoustic=model, lexicon=Lexicon({})).save("next.sonant")
         print(f"average log prob per frame = {statistics.log_likelihood / statistics.frames}")
-        return
-    decoder = word_loop(model, expected)
-    with Path(output).open("w") as stream:
-        stream.write("#!MLF!#\n")
-        for name, rows in statics:
+    else:
+        decoder = word_loop(final_model(expected), expected)
+        print("#!MLF!#")
+        for name, rows in listed("test"):
             lines = map(" ".join, timed_words(decoder.decode(FRONT_END.finish(rows))))
-            stream.write("\n".join([f'"*/{name}.rec"', *lines, ".\n"]))
+            print("\n".join([f'"*/{name}.rec"', *lines, "."]))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])

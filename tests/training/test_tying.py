@@ -64,7 +64,7 @@ def test_the_first_split_is_the_best_of_all_questions_on_the_frames_themselves(s
         ]
         return sum(norm(side.mean(), side.std()).logpdf(side).sum() for side in sides)
 
-    forest, _ = grow_forest(statistics_of(samples), {"a": 1}, questions, FLOOR, leaves=2, min_frames=1, min_gain=0)
+    forest, _ = grow_forest(statistics_of(samples), {"a": [1.0]}, questions, FLOOR, leaves=2, min_frames=1, min_gain=0)
     assert forest.questions == (max(questions, key=likelihood),)
 
 
@@ -74,7 +74,7 @@ def test_the_first_split_is_the_best_of_all_questions_on_the_frames_themselves(s
 )
 def test_each_limit_stops_the_growth(limits, leaves):
     options = {"leaves": 99, "min_frames": 1, "min_gain": 0} | limits
-    _, moments = grow_forest(nasalised_vowel(), {"a": 1}, basic_questions(NAMES), FLOOR, **options)
+    _, moments = grow_forest(nasalised_vowel(), {"a": [1.0]}, basic_questions(NAMES), FLOOR, **options)
     assert len(moments) == leaves
     assert moments[:, 0].sum() == 25 * 40
 

@@ -191,6 +191,10 @@ class FrontEnd:
         return standardised(statics, moments.mean, moments.variance if self.normalise_variance else None)
 
     @property
+    def _can_warp(self) -> bool:
+        return self.kind in _FILTERBANK_KINDS and self.warp == 1 and not self.warp_low_cutoff + self.warp_high_cutoff
+
+    @property
     def _shift_samples(self) -> int:
         return int(self.frame_shift * self.sample_rate + 1e-6)
 

@@ -47,6 +47,8 @@ class Units:
     lexicon: Lexicon
     topologies: dict[str, Floats]
     fillers: Fillers
+    triphones: int
+    """How many different ones there are inside the words that are spoken."""
 
     def pronounce(self, word: str) -> Sequence[Pronunciation]:
         return (Pronunciation((word,)),) if word in (NOISE, UNKNOWN) else self.lexicon.pronunciations(word)
@@ -141,7 +143,8 @@ def choose_units(examples: Sequence[Example], lexicon: Lexicon, models: Models) 
     fillers = Fillers(SILENCE, None, NOISE if NOISE in spoken else None, UNKNOWN)
     topologies[SILENCE] = left_to_right(3)
     topologies |= {name: with_loop(left_to_right(3)) for name in (fillers.noise, UNKNOWN) if name}
-    return Units(lexicon, topologies, fillers)
+    rows = (("", *item.phones, "") for word in words for item in lexicon.pronunciations(word))
+    return Units(lexicon, topologies, fillers, len({row[at : at + 3] for row in rows for at in range(len(row) - 2)}))
 
 
 def frames_needed(examples: Iterable[Example], units: Units) -> dict[str, int]:

@@ -103,9 +103,9 @@ class Contexts:
     """The least rise in log-likelihood for which a tree splits."""
     threshold: float = 0.7
     """The greatest distance within a cluster."""
-    min_frames: float = 100.0
+    min_frames: float = 60.0
     """The least data for a tied state."""
-    rounds: int = 2
+    rounds: int = 1
     """How often the data are aligned and the states tied afresh."""
     passes: int = 2
 
@@ -133,11 +133,14 @@ class Mixtures:
     """For tied mixtures and discrete models."""
     passes: int = 3
     """After each split."""
+    warps: tuple[float, ...] | None = None
+    """The mixtures also learn from a copy of the speech at each vocal tract warp, as if from more speakers."""
 
     def __post_init__(self) -> None:
         check_types(self)
         check_range(self, 1, math.inf, "gaussians", "min_frames")
         check_range(self, 1, 16384, "per_state", "codebook_size", "passes")
+        check_range(self, 0.7, 1.4, "warps")
         if self.gaussians and self.per_state:
             raise InputError("gaussians and per_state cannot both be given")
 
@@ -178,6 +181,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         dimension = self.front_end(16000).dimension
+        if self.mixtures.warps and not self.front_end(16000)._can_warp:
+            raise InputError("warps need a front end with a filterbank and no warp of its own")
         if self.models.streams is not None and sum(self.models.streams) != dimension:
             raise InputError(f"streams must add up to the {dimension} features, not to {sum(self.models.streams)}")
 

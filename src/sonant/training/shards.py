@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from sonant._arrays import Floats, Ints, offsets_of
 from sonant._files import describe
+from sonant._parallel import Executor
 from sonant.acoustic import AcousticModel
 from sonant.errors import InputError
 from sonant.features import FrontEnd, Moments
@@ -35,6 +37,8 @@ class Shard:
     examples: tuple[Example, ...]
     lengths: tuple[int, ...]
     held_out: bool
+    warp: float
+    """Other than 1 in a copy of another shard."""
 
     @property
     def offsets(self) -> Ints:
@@ -60,29 +64,45 @@ class Shard:
         return Batch.of(self.frames(), self.offsets, graph)
 
 
-def deal(examples: Sequence[Example]) -> list[Sequence[Example]]:
+def deal(examples: Sequence[Example]) -> list[tuple[Example, ...]]:
     """Deal the examples out like cards, so that any few shards are a fair sample of the speakers."""
     seconds = sum(example.seconds for example in examples)
     size = min(max(seconds / _WANTED_SHARDS, _SHORTEST_SECONDS), _LONGEST_SECONDS)
     count = min(max(math.ceil(seconds / size - 1e-9), 1), len(examples))
     order = np.random.RandomState(0).permutation(len(examples))
-    return [[examples[index] for index in np.sort(order[start::count])] for start in range(count)]
+    return [tuple(examples[index] for index in np.sort(order[start::count])) for start in range(count)]
 
 
-def extract(
-    stem: Path, examples: Iterable[Example], held_out: bool, front_end: FrontEnd, needed: Mapping[str, int]
-) -> tuple[Shard, list[LeftOut], list[Moments]]:
+def extract_all(
+    plans: Sequence[Shard], front_end: FrontEnd, needed: Mapping[str, int], run: Executor
+) -> tuple[list[Shard], list[LeftOut]]:
+    """Store the features of shards that so far only name their examples."""
+    kept, unusable = [], []
+    voices: dict[tuple[str | None, float], Moments] = {}
+    for shard, left_out, moments in run.map(partial(_extract, front_end=front_end, needed=needed), plans):
+        kept += [shard] if shard.examples else []
+        unusable += left_out if shard.warp == 1 else []
+        for example, own in zip(shard.examples, moments, strict=True):
+            if (voice := (example.utterance.speaker, shard.warp))[0] is not None:
+                voices[voice] = voices[voice] + own if voice in voices else own
+    list(run.map(partial(_finish, front_end=front_end, voices=voices), kept))
+    return kept, sorted(unusable, key=lambda item: item.id)
+
+
+def _extract(plan: Shard, front_end: FrontEnd, needed: Mapping[str, int]) -> tuple[Shard, list[LeftOut], list[Moments]]:
     """Store the statics of the examples that can be used. ``needed`` gives each word's fewest frames."""
+    front_end = front_end if plan.warp == 1 else replace(front_end, warp=plan.warp)
     kept, statics, left_out = [], [], []
-    for example in examples:
+    for example in plan.examples:
         try:
             statics.append(_statics(example, front_end, needed))
             kept.append(example)
         except InputError as error:
             left_out.append(LeftOut(example.utterance.id, error))
     if statics:
-        _save(stem.with_suffix(".frames"), [np.concatenate(statics)])
-    return Shard(stem, tuple(kept), tuple(map(len, statics)), held_out), left_out, list(map(Moments.of, statics))
+        _save(plan.stem.with_suffix(".frames"), [np.concatenate(statics)])
+    shard = replace(plan, examples=tuple(kept), lengths=tuple(map(len, statics)))
+    return shard, left_out, list(map(Moments.of, statics))
 
 
 def _statics(example: Example, front_end: FrontEnd, needed: Mapping[str, int]) -> Floats:
@@ -102,10 +122,10 @@ def _statics(example: Example, front_end: FrontEnd, needed: Mapping[str, int]) -
     return statics
 
 
-def finish(shard: Shard, front_end: FrontEnd, speakers: Mapping[str | None, Moments]) -> None:
+def _finish(shard: Shard, front_end: FrontEnd, voices: Mapping[tuple[str | None, float], Moments]) -> None:
     """Replace the stored statics by whole feature vectors."""
     pairs = zip(shard.examples, shard.utterance_frames(), strict=True)
-    features = [front_end.finish(statics, speakers.get(example.utterance.speaker)) for example, statics in pairs]
+    features = [front_end.finish(statics, voices.get((item.utterance.speaker, shard.warp))) for item, statics in pairs]
     _save(shard.stem.with_suffix(".frames"), [np.concatenate(features)])
 
 

@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -35,7 +36,18 @@ _GROWTH = 1.6
 """The most by which one split multiplies the number of Gaussians."""
 _MONOPHONE_SECONDS = 2700
 """Monophones that only have to align the data gain nothing from more speech than this."""
+_WARPED_SECONDS = 5400
+"""Less speech than this gets warped copies."""
+_WARPS = 0.9, 1.1
 _CODEBOOK_FRAMES = 30_000
+
+
+class Data(Enum):
+    """What a stage trains on."""
+
+    SAMPLE = auto()
+    SPEECH = auto()
+    WITH_COPIES = auto()
 
 
 class Stage(NamedTuple):
@@ -47,12 +59,13 @@ class Stage(NamedTuple):
     """The rough cost of a sweep."""
 
 
-def tied_states_for(seconds: float) -> int:
-    return round(500 * math.pow(seconds / 2500, 0.6))
+def splits_for(seconds: float, triphones: int) -> int:
+    """More speech can train more states, but a small vocabulary has few contexts that are worth telling apart."""
+    return round(0.77 * math.sqrt(seconds) * math.pow(triphones, 0.3))
 
 
 def gaussians_for(seconds: float) -> int:
-    return round(3500 * math.pow(seconds / 2500, 0.8))
+    return round(3200 * math.pow(seconds / 2500, 0.7))
 
 
 class Plan:
@@ -74,65 +87,73 @@ class Plan:
         self._unit_states = sum(len(matrix) - 2 for matrix in units.topologies.values())
         self._has_contexts = recipe.contexts.kind != "none" and recipe.models.units == "phones"
         self._share = min(_MONOPHONE_SECONDS / seconds, 1.0) if self._has_contexts else 1.0
-        self._tied_states = recipe.contexts.states or max(tied_states_for(seconds), self._unit_states)
-        self._gaussians = recipe.mixtures.gaussians or gaussians_for(seconds)
+        self._tied_states = recipe.contexts.states or self._unit_states + splits_for(seconds, units.triphones)
+        self.warps: tuple[float, ...] = _WARPS if seconds < _WARPED_SECONDS and front_end._can_warp else ()
+        if recipe.mixtures.warps is not None:
+            self.warps = tuple(warp for warp in recipe.mixtures.warps if warp != 1)
+        self.versions = 1 + len(self.warps)
+        # A copy is worth a third of new speech.
+        self._gaussians = recipe.mixtures.gaussians or gaussians_for(seconds * (1 + len(self.warps) / 3))
         self.shards: Sequence[Shard] = ()
-        """The training data, which must be set before a stage is run."""
+        self.copies: Sequence[Shard] = ()
+        """The training data and its warped copies, which must be set before a stage is run."""
 
     def stages(self) -> list[Stage]:
         recipe, passes = self._recipe, self._recipe.monophones.passes
-        stages = [Stage("flat start", partial(self._reestimate, passes=passes, early=True), passes * self._share, 3)]
+        stages = [Stage("flat start", partial(self._reestimate, passes, Data.SAMPLE), passes * self._share, 3)]
         if recipe.monophones.start == "labels":
             stages.insert(0, Stage("timed labels", self._from_labels, 1 + 2 * passes, 0.5))
             stages[1] = stages[1]._replace(name="monophones", weight=1)
         stages.append(Stage("silence models", self._silence, passes * self._share))
         states = self._unit_states
         if self._has_contexts:
-            stages += self._growth("monophone mixtures", states, states * recipe.monophones.gaussians_per_state, True)
+            total = states * recipe.monophones.gaussians_per_state
+            stages += self._growth("monophone mixtures", states, total, Data.SAMPLE)
             states = self._tied_states
             for number in range(recipe.contexts.rounds):
                 if number:
-                    stages += self._growth("aligning mixtures", states, min(3 * states, self._gaussians // 2), False)
-                stages.append(Stage(f"contexts {number + 1}", self._tie, 1 + recipe.contexts.passes, 2))
-        kind, per_state = recipe.mixtures.kind, recipe.mixtures.per_state
-        if kind in ("tied", "discrete"):
-            return [*stages, Stage(f"{kind} codebooks", self._over_codebooks, 2 * recipe.mixtures.passes, 2)]
-        if per_state:
-            sizes = [min(2**power, per_state) for power in range(1, math.ceil(math.log2(per_state)) + 1)]
-            for size in sizes:
-                split = partial(self._split, total=None, per_state=size, early=False)
-                stages.append(Stage(f"mixtures of {size}", split, 1 + recipe.mixtures.passes))
+                    total = min(3 * states, self._gaussians // 2)
+                    stages += self._growth("aligning mixtures", states, total, Data.SPEECH)
+                name = f"contexts {number + 1}" if recipe.contexts.rounds > 1 else "contexts"
+                stages.append(Stage(name, self._tie, 1 + recipe.contexts.passes, 1.5))
+        return stages + self._final_stages(states)
+
+    def _final_stages(self, states: int) -> list[Stage]:
+        options = self._recipe.mixtures
+        sweeps = options.passes * self.versions
+        if options.kind in ("tied", "discrete"):
+            return [Stage(f"{options.kind} codebooks", self._over_codebooks, 2 * sweeps, 2)]
+        if options.per_state:
+            doublings = range(1, math.ceil(math.log2(options.per_state)) + 1)
+            sizes = [min(2**power, options.per_state) for power in doublings]
+            stages = [Stage(f"mixtures of {size}", partial(self._split_evenly, size), sweeps) for size in sizes]
         else:
             # A full covariance needs several times the data of a diagonal one.
-            total = self._gaussians // 4 if kind == "full" and not recipe.mixtures.gaussians else self._gaussians
-            stages += self._growth("mixtures", states, total, False)
-        if kind == "full":
-            stages.append(Stage("full covariances", self._full, recipe.mixtures.passes, 3))
-        return stages
+            total = self._gaussians // 4 if options.kind == "full" and not options.gaussians else self._gaussians
+            stages = self._growth("mixtures", states, total, Data.WITH_COPIES)
+        return stages + [Stage("full covariances", self._full, sweeps, 3)] * (options.kind == "full")
 
-    def _growth(self, name: str, states: int, total: int, early: bool) -> list[Stage]:
+    def _growth(self, name: str, states: int, total: int, data: Data) -> list[Stage]:
         rounds = math.ceil(math.log(total / states, _GROWTH)) if total > states else 0
         totals = [round(states * (total / states) ** (number / rounds)) for number in range(1, rounds + 1)]
-        sweeps = self._recipe.mixtures.passes * (self._share if early else 1)
+        share = {Data.SAMPLE: self._share, Data.SPEECH: 1, Data.WITH_COPIES: self.versions}[data]
+        sweeps = self._recipe.mixtures.passes * share
         return [
-            Stage(
-                f"{name} {number}/{rounds}",
-                partial(self._split, total=size, per_state=None, early=early),
-                sweeps,
-                1 + size / states / 10,
-            )
+            Stage(f"{name} {number}/{rounds}", partial(self._split, size, data), sweeps, 1 + size / states / 20)
             for number, size in enumerate(totals, 1)
         ]
 
-    def _data(self, early: bool) -> Sequence[Shard]:
-        return self.shards[: math.ceil(len(self.shards) * self._share)] if early else self.shards
+    def _shards_of(self, data: Data) -> Sequence[Shard]:
+        if data is Data.SAMPLE:
+            return self.shards[: math.ceil(len(self.shards) * self._share)]
+        return self.shards if data is Data.SPEECH else [*self.shards, *self.copies]
 
-    def _reestimate(self, model: AcousticModel, passes: int, early: bool = False) -> AcousticModel:
-        return self._passes.reestimate(model, self._data(early), passes)[0] if passes else model
+    def _reestimate(self, passes: int, data: Data, model: AcousticModel) -> AcousticModel:
+        return self._passes.reestimate(model, self._shards_of(data), passes)[0] if passes else model
 
     def _silence(self, model: AcousticModel) -> AcousticModel:
         model = add_silence_models(model, short_pause=self._recipe.models.short_pause)
-        return self._reestimate(model, self._recipe.monophones.passes, early=True)
+        return self._reestimate(self._recipe.monophones.passes, Data.SAMPLE, model)
 
     def _from_labels(self, model: AcousticModel) -> AcousticModel:
         """Cut each labelled stretch evenly, then train on the stretches by Viterbi and by Baum-Welch."""
@@ -171,22 +192,24 @@ class Plan:
                 min_frames=options.min_frames,
                 min_gain=options.min_gain,
             )
-        return self._reestimate(model, options.passes)
+        return self._reestimate(options.passes, Data.SPEECH, model)
 
-    def _split(self, model: AcousticModel, total: int | None, per_state: int | None, early: bool) -> AcousticModel:
+    def _split(self, total: int, data: Data, model: AcousticModel) -> AcousticModel:
         """Run a pass to learn how much data each state has, split, and run the other passes."""
         options = self._recipe.mixtures
-        model, statistics = self._passes.reestimate(model, self._data(early), 1)
-        if total is None:
-            sizes = np.full(len(model.states), per_state)
-        else:
-            sizes = mixtures.allocate(statistics.occupancy, total, min_frames=options.min_frames)
+        model, statistics = self._passes.reestimate(model, self._shards_of(data), 1)
+        sizes = mixtures.allocate(statistics.occupancy, total, min_frames=options.min_frames)
         model = _with_streams(model, lambda stream, _: mixtures.split(stream, sizes))
-        return self._reestimate(model, options.passes - (total is not None), early)
+        return self._reestimate(options.passes - 1, data, model)
+
+    def _split_evenly(self, size: int, model: AcousticModel) -> AcousticModel:
+        sizes = np.full(len(model.states), size)
+        model = _with_streams(model, lambda stream, _: mixtures.split(stream, sizes))
+        return self._reestimate(self._recipe.mixtures.passes, Data.WITH_COPIES, model)
 
     def _full(self, model: AcousticModel) -> AcousticModel:
         model = _with_streams(model, lambda stream, _: mixtures.with_full_covariances(stream))
-        return self._reestimate(model, self._recipe.mixtures.passes)
+        return self._reestimate(self._recipe.mixtures.passes, Data.WITH_COPIES, model)
 
     def _over_codebooks(self, model: AcousticModel) -> AcousticModel:
         options = self._recipe.mixtures
@@ -195,7 +218,7 @@ class Plan:
         columns = model.states.split_columns(np.concatenate(sample))
         convert = partial(mixtures.over_codebook, size=options.codebook_size, discrete=options.kind == "discrete")
         model = _with_streams(model, lambda stream, number: convert(stream, columns[number]))
-        return self._reestimate(model, 2 * options.passes)
+        return self._reestimate(2 * options.passes, Data.WITH_COPIES, model)
 
 
 def _with_streams(model: AcousticModel, change: Callable[[MixtureStream, int], Stream]) -> AcousticModel:

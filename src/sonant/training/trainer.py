@@ -15,7 +15,6 @@ from sonant._version import VERSION
 from sonant.acoustic import AcousticModel
 from sonant.corpus import Corpus
 from sonant.errors import InputError
-from sonant.features import Moments
 from sonant.formats.questions import read_questions
 from sonant.language import Lexicon, NGramModel
 from sonant.language.estimation import estimate_bigram
@@ -34,8 +33,8 @@ from sonant.training.workspace import Workspace, fingerprint
 
 _log = logging.getLogger("sonant")
 
-_FEATURE_COST = 8.0
-_TUNING_COST = 10.0
+_FEATURE_COST = 4.0
+_TUNING_COST = 20.0
 _TUNING_SECONDS = 360
 _FINAL_PASSES = 3
 
@@ -68,7 +67,9 @@ class Trainer:
         self._passes = Passes(units, recipe.estimation, executor, self._meter.step)
         seconds = max(sum(example.seconds for example in self._examples), 1.0)
         self._plan = Plan(recipe, units, self._front_end, questions, self._passes, seconds)
+        self._feature_cost = _FEATURE_COST * self._plan.versions
         self._shards: list[Shard] = []
+        self._copies: list[Shard] = []
         self._wer: float | None = None
 
         entries = [(word, units.lexicon.pronunciations(word)) for word in units.lexicon]
@@ -82,8 +83,9 @@ class Trainer:
         ]
         if self._held_out:
             steps.append(("tuning", self._tune, _TUNING_COST, 0))
-        steps.append(("all speakers", self._finish, 2 * _FINAL_PASSES, _FINAL_PASSES))
-        self._meter.total = _FEATURE_COST + sum(cost for _, _, cost, _ in steps)
+        final_sweeps = _FINAL_PASSES * self._plan.versions
+        steps.append(("all speakers", self._finish, 1.5 * final_sweeps, final_sweeps))
+        self._meter.total = self._feature_cost + sum(cost for _, _, cost, _ in steps)
 
         model = self._prepare()
         self._meter.skip(sum(cost for _, _, cost, _ in steps[: len(model.stages)]))
@@ -100,11 +102,14 @@ class Trainer:
         """Get the features ready, and return the model that an earlier run reached or else a flat one."""
         saved = self.workspace.restore(self._examples)
         if saved:
-            self._meter.skip(_FEATURE_COST)
-        self._shards, unusable, model = saved or (*self._extract(), None)
+            self._meter.skip(self._feature_cost)
+        stored, unusable, model = saved or (*self._extract(), None)
+        self._shards = [shard for shard in stored if shard.warp == 1]
+        self._copies = [shard for shard in stored if shard.warp != 1]
         self._leave_out(unusable)
         _require_speech(self._shards)
         self._plan.shards = [shard for shard in self._shards if not shard.held_out] or self._shards
+        self._plan.copies = [shard for shard in self._copies if not shard.held_out]
         if model:
             _log.info('going on from the saved stage "%s"', model.stages[-1].name)
             return replace(model, left_out=dict(self._left_out) | dict(model.left_out))
@@ -123,27 +128,16 @@ class Trainer:
 
     def _extract(self) -> tuple[list[Shard], list[LeftOut]]:
         hands = [
-            (hand, held)
+            (hand, held, warp)
+            for warp in (1.0, *self._plan.warps)
             for held in (False, True)
             if (part := [example for example in self._examples if (example.utterance.id in self._held_out) == held])
             for hand in shards.deal(part)
         ]
-        self._meter.begin("features", _FEATURE_COST, len(hands))
+        plans = [Shard(self.workspace.stem(number), hand[0], (), *hand[1:]) for number, hand in enumerate(hands)]
+        self._meter.begin("features", self._feature_cost, len(plans))
         needed = examples.frames_needed(self._examples, self._units)
-
-        def extract(number: int) -> tuple[Shard, list[LeftOut], list[Moments]]:
-            return shards.extract(self.workspace.stem(number), *hands[number], self._front_end, needed)
-
-        kept, unusable = [], []
-        speakers: dict[str | None, Moments] = {}
-        for shard, left_out, moments in self._passes.map(extract, range(len(hands))):
-            kept += [shard] if shard.examples else []
-            unusable += left_out
-            for example, own in zip(shard.examples, moments, strict=True):
-                if (speaker := example.utterance.speaker) is not None:
-                    speakers[speaker] = speakers[speaker] + own if speaker in speakers else own
-        list(self._executor.map(partial(shards.finish, front_end=self._front_end, speakers=speakers), kept))
-        unusable.sort(key=lambda item: item.id)
+        kept, unusable = shards.extract_all(plans, self._front_end, needed, self._passes)
         self.workspace.save_shards(kept, unusable)
         return kept, unusable
 
@@ -180,9 +174,9 @@ class Trainer:
 
     def _finish(self, model: Model) -> Model:
         """Train on the held-out speech too, and report what even the best model could not align."""
-        acoustic, statistics = self._passes.reestimate(model.acoustic, self._shards, _FINAL_PASSES)
+        acoustic, statistics = self._passes.reestimate(model.acoustic, self._shards + self._copies, _FINAL_PASSES)
         utterances = [example.utterance for shard in self._shards for example in shard.examples]
-        for utterance, total in zip(utterances, statistics.log_likelihoods, strict=True):
+        for utterance, total in zip(utterances, statistics.log_likelihoods[: len(utterances)], strict=True):
             if not np.isfinite(total):
                 too_long = "the recording is too long to train on: cut it into sentences"
                 cause = too_long if np.isnan(total) else "the recording does not fit its transcript"

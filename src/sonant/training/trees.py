@@ -19,13 +19,14 @@ from sonant.training.moments import log_likelihood
 class _Node:
     contexts: Ints
     moments: Floats
+    duration: float
     question: int = -1
     children: tuple[_Node, ...] = ()
 
 
 def grow_forest(
     statistics: ContextStatistics,
-    slots: Mapping[str, int],
+    durations: Mapping[str, Sequence[float]],
     questions: Sequence[Question],
     floor: Floats,
     *,
@@ -34,6 +35,9 @@ def grow_forest(
     min_gain: float,
 ) -> tuple[Forest, Floats]:
     """Grow a tree for each slot of each phone, always making the split that gains most in any of them.
+
+    ``durations`` gives the mean frames of one visit to each slot. Those frames are much alike and are not separate
+    evidence, so gains are divided by it. Otherwise long vowels would take most of the leaves.
 
     Growth stops at ``leaves`` leaves in all, or when no split gains ``min_gain`` and leaves ``min_frames`` on each
     side. Return the forest, whose states are numbered from zero, and the moments of each state.
@@ -49,20 +53,21 @@ def grow_forest(
     def consider(node: _Node) -> _Node:
         gain, question = _best_split(node, tables, floor, max(min_frames, 1))
         if gain > min_gain:
-            heapq.heappush(candidates, (-gain, next(order), question, node))
+            heapq.heappush(candidates, (-gain / node.duration, next(order), question, node))
         return node
 
     roots = {
-        phone: [consider(_Node(*statistics.of_state(phone, slot))) for slot in range(size)]
-        for phone, size in slots.items()
+        phone: [consider(_Node(*statistics.of_state(phone, slot), duration)) for slot, duration in enumerate(slots)]
+        for phone, slots in durations.items()
     }
-    for _ in range(leaves - sum(slots.values())):
+    for _ in range(leaves - sum(map(len, durations.values()))):
         if not candidates:
             break
         _, _, question, node = heapq.heappop(candidates)
         yes = _answers(tables, np.array([question]), node.contexts)[0]
         node.question = question
-        node.children = tuple(consider(_Node(node.contexts[side], node.moments[side])) for side in (yes, ~yes))
+        halves = (_Node(node.contexts[side], node.moments[side], node.duration) for side in (yes, ~yes))
+        node.children = tuple(map(consider, halves))
     return _flatten(roots, questions)
 
 

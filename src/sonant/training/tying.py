@@ -29,11 +29,14 @@ def tie_by_trees(
     floor = _variance_floor(model)
     asked = [*(learn_questions(statistics, floor) if questions is None else questions)]
     asked += basic_questions(statistics.names)
-    slots = _slots(model)
+    matrices = {phone: model.transitions[model.monophone(phone).transitions] for phone in _slots(model)}
+    durations = {
+        phone: (1 / np.maximum(1 - np.diag(matrix)[1:-1], 1e-3)).tolist() for phone, matrix in matrices.items()
+    }
     forest, moments = grow_forest(
-        statistics, slots, asked, floor, leaves=states, min_frames=min_frames, min_gain=min_gain
+        statistics, durations, asked, floor, leaves=states, min_frames=min_frames, min_gain=min_gain
     )
-    table = {Triphone("", phone, ""): forest.states(Context("", phone, "")) for phone in slots}
+    table = {Triphone("", phone, ""): forest.states(Context("", phone, "")) for phone in durations}
     return _assemble(model, statistics, span, list(moments), table, forest)
 
 

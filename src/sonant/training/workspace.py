@@ -52,8 +52,8 @@ class Workspace:
             index = json.loads(self._index.read_bytes())
             if index["fingerprint"] == self._fingerprint:
                 shards = [
-                    Shard(self._folder / stem, tuple(by_id[id] for id in ids), tuple(lengths), held_out)
-                    for stem, ids, lengths, held_out in index["shards"]
+                    Shard(self._folder / stem, tuple(by_id[id] for id in ids), tuple(lengths), *role)
+                    for stem, ids, lengths, *role in index["shards"]
                 ]
                 if all(len(shard.frames()) == sum(shard.lengths) for shard in shards):
                     left_out = [LeftOut(id, InputError(*error)) for id, *error in index["left_out"]]
@@ -71,8 +71,8 @@ class Workspace:
         index = {
             "fingerprint": self._fingerprint,
             "shards": [
-                (shard.stem.name, [example.utterance.id for example in shard.examples], shard.lengths, shard.held_out)
-                for shard in shards
+                (one.stem.name, [item.utterance.id for item in one.examples], one.lengths, one.held_out, one.warp)
+                for one in shards
             ],
             "left_out": [(id, error.cause, error.path, error.line) for id, error in left_out],
         }
