@@ -71,7 +71,7 @@ def word_loop(model: AcousticModel, expected: Path) -> Decoder:
     entries: dict[str, list[Pronunciation]] = {}
     for word, *units in map(str.split, (expected / "dict.tri").read_text().splitlines()):
         entries.setdefault(word, []).append(Pronunciation(tuple(units)))
-    arcs = [WordArc(1, 2, word) for word in entries if word[0] != "<"]
+    arcs = [WordArc(1, 2, word) for word in reversed(entries) if word[0] != "<"]  # HTK's order settles ties.
     arcs += [WordArc(0, 1, "<s>"), WordArc(2, 1, None), WordArc(2, 3, "</s>")]
     return Decoder(model, entries.__getitem__, WordGraph(4, tuple(arcs), 0, 3), SEARCH)
 

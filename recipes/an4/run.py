@@ -41,11 +41,15 @@ class Experiments:
         return {"states": stage.states, "gaussians": stage.gaussians} | rates(self.score(model, self.development))
 
     def by_mixture_size(self, contexts: dict[str, Any]) -> list[dict[str, Any]]:
-        models = list(self.stages({"contexts": contexts, "mixtures": {"per_state": 16}} | UNTUNED).values())
+        models = list(
+            self.stages({"contexts": contexts, "mixtures": {"per_state": 16, "warps": []}} | UNTUNED).values()
+        )
         return [{"per_state": 2**power} | self.row(model) for power, model in enumerate(models[-6:-1])]
 
     def by_threshold(self, threshold: float) -> dict[str, Any]:
-        *_, model = self.stages({"contexts": clustering(threshold), "mixtures": {"per_state": 1}} | UNTUNED).values()
+        *_, model = self.stages(
+            {"contexts": clustering(threshold), "mixtures": {"per_state": 1, "warps": []}} | UNTUNED
+        ).values()
         return {"threshold": threshold, "models": len(set(model.acoustic.hmms.values()))} | self.row(model)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +21,8 @@ def describe(error: OSError, path: PathLike) -> InputError:
 
 def read_bytes(path: PathLike) -> bytes:
     try:
-        return Path(path).read_bytes()
+        with io.FileIO(path) as stream:
+            return stream.readall()
     except OSError as error:
         raise describe(error, path) from None
 

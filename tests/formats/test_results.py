@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -141,9 +142,10 @@ def test_json_has_no_nan_and_no_rounding_noise():
 
 
 def run(folder, *command):
-    if not shutil.which(command[0]):
-        pytest.skip(f"needs {command[0]}")
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    program = shutil.which(command[0], path=os.environ.get("HTK_BIN")) or shutil.which(command[0])
+    if not program:
+        pytest.skip(f"needs {command[0]}, in HTK_BIN or on the PATH")
+    return subprocess.run([program, *command[1:]], cwd=folder, capture_output=True, text=True, check=True).stdout
 
 
 def test_hresults_reads_the_mlf(tmp_path):

@@ -49,9 +49,10 @@ def test_threads_do_not_mix_their_languages():
 
 def test_speed_and_variant_change_the_speech():
     def pitch_of(voice):
-        samples, rate = espeak.speak("ah", voice)
-        middle = samples[len(samples) // 3 :][:1500].astype(float)
-        return rate / (60 + np.correlate(middle, middle, "full")[len(middle) + 59 :][:300].argmax())
+        samples, rate = espeak.speak("we were all alone in a yellow room", voice, speed=100)
+        windows = samples[: len(samples) // 1000 * 1000].reshape(-1, 1000).astype(float)
+        loud = windows[windows.std(axis=1) > samples.std()]
+        return rate / np.median([80 + np.correlate(part, part, "full")[1079:1360].argmax() for part in loud])
 
     slow, fast = (espeak.speak("open the window", speed=speed)[0] for speed in (100, 300))
     assert slow.dtype == np.int16

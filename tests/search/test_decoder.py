@@ -187,3 +187,11 @@ def test_a_beam_that_loses_the_way_to_the_end_is_widened():
     heard = decode("s ::= 'abc'", [0, 20, 20, 20], beam=100)
     assert heard.complete
     assert heard.words[0][1][-1] == Span("c", 3, 4)
+
+
+@pytest.mark.parametrize("favourite", ["b", "ab"])
+def test_the_more_familiar_homophone_wins_a_tie(favourite):
+    model, frames = one_state_model({"a": 0, "b": 20}), np.array([[0], [20]], dtype=np.float32)
+    lexicon = Lexicon({"b": "a b", "ab": "a b"})
+    decoder = Decoder(model, lexicon.pronunciations, WordGraph.loop(["ab", "b"]), EXACT, favourite.__eq__)
+    assert [word for word, _ in decoder.decode(frames).words] == [favourite]

@@ -131,3 +131,14 @@ def test_alignment_picks_the_pronunciation_and_counts_frames_by_context(span, ex
     } == expected
     assert moments[:, 1].sum() == 120
     assert len(statistics.of_state("b", 0)[0]) == 0
+
+
+@pytest.mark.parametrize(("durations", "winner"), [({"a": [1.0], "b": [1.0]}, "a"), ({"a": [10.0], "b": [1.0]}, "b")])
+def test_a_long_state_must_gain_more_to_be_split(durations, winner):
+    noise, shape = np.random.default_rng(0).normal(size=(200, 1)), (len(NAMES), 1, len(NAMES), len(NAMES), 5)
+    lefts = np.repeat([1, 2], 100)
+    keys = [np.ravel_multi_index((NAMES.index(phone), 0, lefts, 0, 0), shape) for phone in "ab"]
+    frames = [noise + gap * lefts[:, None] for gap in (4, 2)]
+    statistics = ContextStatistics(NAMES, shape, *moments_by(np.concatenate(keys), np.concatenate(frames)))
+    forest, _ = grow_forest(statistics, durations, basic_questions(NAMES), FLOOR, leaves=3, min_frames=1, min_gain=0)
+    assert [phone for phone, (root,) in forest.roots.items() if root >= 0] == [winner]

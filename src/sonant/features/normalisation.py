@@ -68,8 +68,8 @@ def slopes(values: Floats, reach: int) -> Floats:
     """Return the regression slope of [T, D] over ``reach`` frames on each side, with the end frames repeated."""
     count = len(values)
     padded = np.concatenate([*[values[:1]] * reach, values, *[values[-1:]] * reach])
-    total = np.zeros(values.shape, values.dtype)
-    for step in range(1, reach + 1):
+    total = padded[reach + 1 :][:count] - padded[reach - 1 :][:count]
+    for step in range(2, reach + 1):
         total += step * (padded[reach + step :][:count] - padded[reach - step :][:count])
     total /= reach * (reach + 1) * (2 * reach + 1) / 3
     return total

@@ -29,7 +29,7 @@ class SearchSettings:
     """The factor on language-model log-probabilities."""
     insertion_penalty: float = 0.0
     """Added for each word: below zero, it gives fewer words."""
-    beam: float = 200.0
+    beam: float = 160.0
     """Paths further than this behind the best are dropped."""
     max_active: int = 7000
     """At most this many paths go on from each frame."""

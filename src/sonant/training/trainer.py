@@ -37,6 +37,7 @@ _FEATURE_COST = 4.0
 _TUNING_COST = 20.0
 _TUNING_SECONDS = 360
 _FINAL_PASSES = 3
+_BEAM_PER_SCALE = 12
 
 
 class Trainer:
@@ -170,6 +171,8 @@ class Trainer:
             scale=options.lm_scale is None,
             penalty=options.insertion_penalty is None,
         )
+        if options.beam is None:  # A word's language score must fit inside the beam.
+            search = replace(search, beam=max(search.beam, round(_BEAM_PER_SCALE * search.lm_scale)))
         return replace(model, search=search)
 
     def _finish(self, model: Model) -> Model:

@@ -20,8 +20,8 @@ MOST_DECODINGS = 8
 _SCALE_FACTORS = 2 ** (np.arange(-24, 11) / 6)
 _PENALTIES_PER_SCALE = np.arange(-12, 9) / 2
 # Errors on a few hundred words are a rough surface, so the choice is made on a blurred one, with a pull to the start.
-_BLUR_STEPS = 2.0
-_PULL = 0.02
+_BLUR_STEPS = 1.25
+_PULL = 0.12
 
 
 def tune(
@@ -44,7 +44,9 @@ def tune(
         return np.asarray(np.hypot(steps[0] - point[0], steps[1] - point[1]))
 
     def settings_at(point: tuple[int, int]) -> SearchSettings:
-        return replace(start, lm_scale=round(float(scales[point]), 2), insertion_penalty=round(penalties[point], 2))
+        return replace(
+            start, lm_scale=round(float(scales[point]), 2), insertion_penalty=round(float(penalties[point]), 2)
+        )
 
     pools: list[dict[tuple[str, ...], tuple[float, float, int, int]]] = [{} for _ in references]
     last_row, last_column = (size - 1 for size in scales.shape)

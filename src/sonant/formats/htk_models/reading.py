@@ -105,14 +105,12 @@ class _Reader:
 
     def _state(self) -> int:
         scanner = self._scanner
-        if scanner.accept("NUMMIXES"):
-            for _ in self._widths:
-                scanner.count()
+        sizes = [scanner.count() for _ in self._widths] if scanner.accept("NUMMIXES") else [1]
         weights = self._part("~w") if scanner.symbol in ("~w", "SWEIGHTS") else None
         mixtures = {}
         for _ in self._widths:
             stream = scanner.count() if scanner.accept("STREAM") else 1
-            mixture = []
+            mixture = self._plain_mixture(sizes[0]) if len(self._widths) == 1 else []
             while scanner.accept("MIXTURE"):
                 _, weight = scanner.count(), float(scanner.floats(1)[0])
                 mixture.append((self._part("~m"), weight))
@@ -121,6 +119,15 @@ class _Reader:
             scanner.fail("the state does not have the streams that the options give")
         self._states.append(([mixtures[stream] for stream in sorted(mixtures)], weights))
         return len(self._states) - 1
+
+    def _plain_mixture(self, size: int) -> _Mixture:
+        if not (parts := self._scanner.plain_mixture(size, self._widths[0])):
+            return []
+        weights, means, variances = parts
+        first, gaussian = len(self._vectors), len(self._gaussians)
+        self._vectors += [*means, *variances]
+        self._gaussians += [(first + at, first + size + at) for at in range(size)]
+        return list(enumerate(weights.tolist(), gaussian))
 
     def _matrix(self) -> int:
         self._scanner.expect("TRANSP")

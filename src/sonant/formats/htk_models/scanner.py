@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 from typing import NoReturn
 
 import numpy as np
@@ -33,6 +34,13 @@ _CODES = {
 _SYMBOL = re.compile(rb"\s*(?:<(\w+)>|(~\w)|:(.)|\Z)", re.DOTALL)
 _STRING = re.compile(rb'\s*(?:"((?:[^"\\\n]|\\.)*)"|([^\s<]+))')
 _NUMBER = re.compile(rb"\s*([-+.\d][-+.\deE]*)")
+
+
+@cache
+def _plain_layout(width: int) -> np.dtype[np.void]:
+    start = [("MIXTURE", "V2"), ("number", ">i2"), ("weight", ">f4")]
+    vectors = [("MEAN", "V4"), ("mean", f"({width},)>f4"), ("VARIANCE", "V4"), ("variance", f"({width},)>f4")]
+    return np.dtype([*start, *vectors, ("GCONST", "V2"), ("constant", ">f4")])
 
 
 class Scanner:
@@ -84,6 +92,19 @@ class Scanner:
         if not (value > 0 and value.is_integer()):
             self.fail(f"expected a whole number above zero, not {value:g}")
         return int(value)
+
+    def plain_mixture(self, size: int, width: int) -> tuple[Floats, Floats, Floats] | None:
+        """Read in one step the weights, means and variances of a binary mixture that shares nothing, if one is next."""
+        layout = _plain_layout(width)
+        if not self._binary or self._position + size * layout.itemsize > len(self._data):
+            return None
+        rows = np.frombuffer(self._data, layout, size, self._position)
+        heads = {"MIXTURE": b":\x11", "MEAN": b":\x14%c%c" % divmod(width, 256), "GCONST": b":\x18"}
+        heads["VARIANCE"] = b":\x15" + heads["MEAN"][2:]
+        if any(rows[name].tobytes() != head * size for name, head in heads.items()):
+            return None
+        self._position, self._next = self._position + rows.nbytes, None
+        return rows["weight"], rows["mean"], rows["variance"]
 
     def floats(self, count: int) -> Floats:
         return self._numbers(count, ">f4")
