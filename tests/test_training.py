@@ -10,6 +10,7 @@ from toys import WORDS, whistle, write_corpus
 
 import sonant
 from sonant.acoustic import Context, DiscreteStream, Position
+from sonant.search import alignment
 
 LEXICON = sonant.Lexicon(WORDS)
 PAIRS = [(first, second) for first in "abcde" for second in "abcde"]
@@ -221,3 +222,33 @@ def test_a_mistake_in_a_recipe_is_named(text, message, tmp_path):
     (tmp_path / "r.toml").write_text(text)
     with pytest.raises(sonant.InputError, match=message):
         sonant.Recipe.read(tmp_path / "r.toml")
+
+
+def test_labels_that_name_no_phone_are_passed_over(tmp_path, caplog):
+    write_corpus(tmp_path, speakers=16, labels=True)
+    for path in sorted(tmp_path.glob("*/*.lab"))[1:]:
+        path.write_text("0 1000000 zz\n1000000 2000000 zz\n")
+    sonant.train(
+        tmp_path, lexicon=LEXICON, recipe={"monophones": {"start": "labels"}, "mixtures": {"warps": []}} | UNTUNED
+    )
+    assert caplog.messages == ["timed labels that are not phones of the lexicon are passed over: zz"]
+
+
+def test_a_long_recording_waits_for_trained_models_and_cannot_start_alone(tones, tmp_path, monkeypatch):
+    monkeypatch.setattr(alignment, "_CELL_LIMIT", 500_000)
+    words = list(WORDS) * 20
+    soundfile.write(tmp_path / "long.wav", whistle(words, np.random.default_rng(0))[0], 8000)
+    (tmp_path / "long.txt").write_text(" ".join(words))
+    assert sonant.train([tones[0], tmp_path], lexicon=LEXICON, recipe=UNTUNED).left_out == {}
+    with pytest.raises(sonant.InputError, match=r"long\.wav: the recordings are too long to start from"):
+        sonant.train(tmp_path, lexicon=LEXICON)
+
+
+def test_a_few_narrow_recordings_set_the_rate_with_a_warning(tmp_path, caplog):
+    write_corpus(tmp_path / "wide", speakers=3, rate=16000)
+    write_corpus(tmp_path / "narrow", speakers=1)
+    assert (
+        sonant.train([tmp_path / "wide", tmp_path / "narrow"], lexicon=LEXICON, recipe=UNTUNED).front_end.sample_rate
+        == 8000
+    )
+    assert "8000 Hz, the rate of 10 recordings such as" in caplog.text

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -25,6 +25,16 @@ def read_bytes(path: PathLike) -> bytes:
             return stream.readall()
     except OSError as error:
         raise describe(error, path) from None
+
+
+def require_new_output(output: PathLike | None, inputs: Iterable[PathLike | None]) -> None:
+    """Refuse to write over one of a command's own inputs."""
+    if output is None or not Path(output).is_file():
+        return
+    for path in filter(None, inputs):
+        with suppress(OSError):
+            if Path(output).samefile(path):
+                raise InputError("is an input, so it will not be written over", output)
 
 
 @contextmanager

@@ -64,9 +64,10 @@ _OTHER_PAGES = {
 _EAST_ASIAN_PAGES = ["cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp874"]
 
 
-def read_text(path: PathLike) -> str:
-    """Return a file's text with ``\\n`` line ends and composed accents, however it was saved or compressed."""
-    text, guess = read_text_and_guess(path)
+def read_text(path: PathLike, *, exact: bool = False) -> str:
+    """Return a file's text, however it was saved or compressed. If ``exact``, only line ends are normalised."""
+    text, guess = _decode(read_unpacked(path), path)
+    text = _with_newlines(text.lstrip("\ufeff").removesuffix("\x1a")) if exact else normalise(text)
     if guess:
         _log.warning("%s: %s", path, guess)
     return text
@@ -80,8 +81,7 @@ def read_text_and_guess(path: PathLike) -> tuple[str, str | None]:
 
 def normalise(text: str) -> str:
     """Return text with one kind of line end and of space, composed accents and no invisible formatting."""
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _with_newlines(text)
     # A search for one character runs at memory speed, which no regular expression or translation table does.
     text = text.replace("\f", " ").replace("\v", " ").removesuffix("\x1a")
     if text.isascii():
@@ -92,6 +92,14 @@ def normalise(text: str) -> str:
         if odd in text:
             text = text.replace(odd, plain)
     return unicodedata.normalize("NFC", text)
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def fold(word: str) -> str:

@@ -25,6 +25,7 @@ _SCHEMA = {
     "acoustic": acoustic_model.SCHEMA,
     "lexicon": [(str, [(str, float | int)])],
     "graphemic": bool,
+    "language": str | None,
     "ngram": dict | None,
     "search": dict,
     "stages": [{"name": str, "log_likelihoods": [float], "held_out_wer": float | None}],
@@ -55,6 +56,8 @@ class Model:
     lexicon: Lexicon
     ngram: NGramModel | None = None
     """The language model to use when no other is given: a bigram of the training transcripts."""
+    language: str | None = None
+    """The espeak-ng language that gave the lexicon, and that pronounces new words."""
     search: SearchSettings = field(default_factory=SearchSettings)
     stages: tuple[StageReport, ...] = ()
     left_out: Mapping[str, str] = field(default_factory=dict)
@@ -83,8 +86,10 @@ class Model:
             "acoustic": acoustic_model.encode(self.acoustic),
             "lexicon": [[word, [(" ".join(said), p) for said, p in variants]] for word, variants in lexicon.items()],
             "graphemic": lexicon.graphemic,
+            "language": self.language,
             "ngram": None if ngram is None else {"words": ngram.words, "ngrams": ngram.ngrams},
-            "search": asdict(self.search) | {"beam": min(self.search.beam, 1e300)},  # JSON has no infinity.
+            "search": asdict(self.search)
+            | {"beam": self.search.beam and min(self.search.beam, 1e300)},  # JSON has no infinity.
             "stages": [asdict(stage) for stage in self.stages],
             "left_out": dict(self.left_out),
         }
@@ -126,6 +131,7 @@ def _decode(document: dict[str, Any]) -> Model:
         acoustic=acoustic_model.decode(document["acoustic"]),
         lexicon=Lexicon(entries, graphemic=document["graphemic"]),
         ngram=None if ngram is None else NGramModel(ngram["words"], ngram["ngrams"]),
+        language=document["language"],
         search=SearchSettings(**document["search"]),
         stages=tuple(
             StageReport(**stage | {"log_likelihoods": tuple(stage["log_likelihoods"])}) for stage in document["stages"]

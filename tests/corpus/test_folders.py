@@ -118,3 +118,15 @@ def test_timit(make, case):
     assert corpus[1].metadata == {"dialect": "dr2", "sex": "m"}
     assert corpus[0].phones == (("h#", 0, 0.2), ("sh", 0.2, 0.3))
     assert read_corpus(root, part="test").speakers == (case("FAKS0"),)
+
+
+def test_a_folder_of_no_part_is_in_neither_and_many_speakers_outweigh_two_names(make, caplog):
+    root = make(pairs("a/train/1", "a/test/2", "a/spare/3", "b/val/1", "b/test/2", "b/x/3", "b/y/4", "b/z/5"))
+    assert [[item.id for item in read_corpus(root / "a", part=part)] for part in ("train", "test")] == [["1"], ["2"]]
+    assert "passing over what belongs to no part: spare" in caplog.text
+    assert read_corpus(root / "b", part="test").speakers == ("test", "val", "x", "y", "z")
+
+
+def test_a_recording_that_cannot_be_read_is_listed_unless_it_has_been_converted(make):
+    corpus = read_corpus(make({}, "a.m4a", "b.m4a", "b.wav", "c.mp4", "c.mp4.wav"), transcribed=False)
+    assert ([item.audio.name for item in corpus], corpus.problems) == (["a.m4a", "b.wav", "c.mp4.wav"], ())

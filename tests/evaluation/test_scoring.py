@@ -111,3 +111,7 @@ def test_scores_add_up_to_counts():
 def test_one_utterance_claims_no_interval():
     assert "interval" not in str(score({"x": "a b"}, {"x": "a"}))
     assert "resampling utterances" in str(score(SAID, HEARD))
+
+
+def test_plain_lists_of_texts():
+    assert score(["the cat", "sat"], ["a cat", "sat"]).wer == pytest.approx(100 / 3)

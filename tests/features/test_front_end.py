@@ -214,3 +214,21 @@ def test_neither_threads_nor_order_change_a_bit(kind):
     backwards = [front_end.compute(sound).tobytes() for sound in reversed(sounds)]
     with ThreadPoolExecutor(4) as pool:
         assert [features.tobytes() for features in pool.map(front_end.compute, sounds)] == backwards[::-1]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"power_spectrum": True}, {"energy": "log"}, {"kind": "plp"}, {"kind": "lpc_cepstra"}, {"kind": "fbank"}],
+)
+def test_the_speech_range_is_in_decibels(options):
+    noise = np.random.default_rng(0).normal(scale=0.2, size=8000)
+    front_end = FrontEnd(speech_range_db=25, **options)
+    for drop, counted in (20, 2), (30, 1):
+        loud, quiet = (front_end.statics(Audio(noise * gain, 16000)) for gain in (1, 10 ** (-drop / 20)))
+        assert front_end.moments(np.concatenate([loud, quiet])).count == counted * len(loud)
+
+
+def test_pauses_do_not_move_the_features_of_speech():
+    front_end, noise = FrontEnd(speech_range_db=25), np.random.default_rng(0).normal(scale=0.2, size=8000)
+    short, long = (front_end.compute(Audio(np.pad(noise, (0, pause)), 16000)) for pause in (1600, 32000))
+    assert_allclose(long[: len(short)], short, atol=1e-4)

@@ -21,12 +21,13 @@ def read(tmp_path, text, encoding="utf-8"):
         "read\tr iy d\r\nread(2)\tr\teh\td\r\nit\tih t\t\r\n",
         "!SIL SIL\n<UNK> SPN\n[noise] NSN\nread 1.0 r iy d\nread 1 r eh d\nit 1 ih t\n",
         "read\t1.0\t0.3\t1.26\t0.9\tr iy d\nread\tr eh d\nit\t1.0\t0.1\t1.0\t1.0\tih t\n",
+        "read [read] 1.0 r iy d\nread [r] 1 r eh d\nit [it] 1 ih t\n",
         "SENT-END [] sil\nread [read] r iy d sp\nread r iy d sil\nread r eh d sp\nit ih t sp\n",
         "; a comment\nread  /r iy d/\nread  /r eh d/\nit  /ih t/\n",
         'word,pronunciation\nread,r iy d\n"read","r eh d"\nit, ih t\n',
         "read;r iy d\nread;r eh d\nit;ih t\n",
     ],
-    ids=["plain", "CMUdict", "tabs", "Kaldi", "MFA", "HTK", "TIMIT", "CSV", "semicolons"],
+    ids=["plain", "CMUdict", "tabs", "Kaldi", "MFA", "HTK with probabilities", "HTK", "TIMIT", "CSV", "semicolons"],
 )
 def test_each_dialect_gives_the_same_lexicon(text, tmp_path):
     assert read(tmp_path, text) == Lexicon(READ)
@@ -61,7 +62,8 @@ def test_a_bad_line_is_named(text, message, tmp_path):
 
 def test_what_is_written_reads_back(tmp_path):
     weighted = Lexicon({"new york": ["n u j o k"], "é": [Pronunciation(("e",), 1e-5), Pronunciation(("1",), 0.25)]})
-    for lexicon in Lexicon(READ), weighted:
+    awkward = Lexicon(dict.fromkeys(['"q"', "#1", ";", "//", "a\\101", "'n'", "f(2)", "it"], "x") | {"#2": "own"})
+    for lexicon in Lexicon(READ), weighted, awkward:
         write_lexicon(tmp_path / "out", lexicon)
         assert read_lexicon(tmp_path / "out") == lexicon == pickle.loads(pickle.dumps(lexicon))
 
@@ -81,7 +83,14 @@ def test_merging_replaces_shared_words():
 
 @pytest.mark.parametrize(
     ("word", "units"),
-    [("L'Été", "l é t é"), ("ẹ́kọ", "ẹ́ k ọ"), ("한", "\u1112 \u1161 \u11ab"), ("कि", "क ि"), ("%", "%")],
+    [
+        ("L'Été", "l é t é"),
+        ("ẹ́kọ", "ẹ́ k ọ"),
+        ("한", "\u1112 \u1161 \u11ab"),
+        ("कि", "क ि"),
+        ("%", "%"),
+        ("ʻAʼa", "ʻ a ʼ a"),
+    ],
 )
 def test_graphemes(word, units):
     lexicon = Lexicon.from_graphemes(["a"])

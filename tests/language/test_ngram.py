@@ -114,3 +114,10 @@ def test_the_models_of_other_toolkits(data, htk):
             node, _ = model._trie.follow(node, np.array([model.words.index(word)]))
         _, values = model._trie.follow(node.repeat(len(model.words)), np.arange(len(model.words)))
         assert np.exp(values).sum() == pytest.approx(1, abs=0.02)
+
+
+def test_words_are_taken_byte_for_byte(tmp_path):
+    words = ["10\u00a0000", "\u3000", "\u00e9", "e\u0301"]
+    body = "".join(f"-1\t{word}\r\n" for word in words)
+    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=4\n\\1-grams:\n{body}\\end\\", "utf-8-sig")
+    assert read_arpa(tmp_path / "lm").words[:4] == tuple(words)

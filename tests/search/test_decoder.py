@@ -104,7 +104,12 @@ def realisations(model, words):
                 for index, (left, phone, right) in enumerate(
                     zip([before, *phones], phones, [*phones[1:], after], strict=False)
                 ):
-                    context = Context(left * span.left, phone, right * span.right, Position.in_word(index, len(phones)))
+                    context = Context(
+                        left * span.left,
+                        phone,
+                        right * span.right,
+                        Position((index == 0) + 2 * (index == len(phones) - 1)),
+                    )
                     row.append((phone, model.hmm(context)))
                 pause = "sil" if pauses[number + 1] else "sp"
                 row.append((pause, model.monophone(pause)))

@@ -20,10 +20,6 @@ class Position(IntEnum):
     BETWEEN = 4
     """A pause or noise that belongs to no word."""
 
-    @classmethod
-    def in_word(cls, index: int, length: int) -> Position:
-        return cls((index == 0) + 2 * (index == length - 1))
-
 
 WORD_STARTS = frozenset({Position.FIRST, Position.ONLY})
 WORD_ENDS = frozenset({Position.LAST, Position.ONLY})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from sonant._files import PathLike
@@ -14,6 +14,7 @@ from sonant.formats.lexicon import read_lexicon
 from sonant.language import Lexicon
 
 Speech: TypeAlias = PathLike | Iterable[PathLike] | Iterable[Utterance]
+Pronunciations: TypeAlias = PathLike | Lexicon | Mapping[str, str | Iterable[str]]
 
 
 def as_corpus(speech: Speech, *, part: str, transcribed: bool) -> Corpus:
@@ -21,12 +22,20 @@ def as_corpus(speech: Speech, *, part: str, transcribed: bool) -> Corpus:
         return speech
     items = [speech] if isinstance(speech, str | os.PathLike) else list(speech)
     paths = [item for item in items if not isinstance(item, Utterance)]
-    if paths and len(paths) < len(items):
-        raise InputError("give either paths or utterances, not a mixture")
+    if paths and not all(isinstance(item, str | os.PathLike) for item in items):
+        raise InputError("give either paths or utterances; Audio in memory goes to Recognizer.transcribe")
     if paths:
         return read_corpus(*paths, part=part, transcribed=transcribed)
     return Corpus(tuple(item for item in items if isinstance(item, Utterance)))
 
 
-def as_lexicon(lexicon: PathLike | Lexicon) -> Lexicon:
-    return lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)
+def as_lexicon(lexicon: Pronunciations) -> Lexicon:
+    if isinstance(lexicon, Mapping):
+        return lexicon if isinstance(lexicon, Lexicon) else Lexicon(lexicon)
+    return read_lexicon(lexicon)
+
+
+def espeak_lexicon(words: Iterable[str], language: str) -> Lexicon:
+    from sonant.language import espeak
+
+    return Lexicon({word: [phones] for word, phones in espeak.pronounce(words, language).items() if phones})

@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 from sonant._arrays import Floats
 from sonant._files import PathLike
 from sonant._parallel import Executor, Threads
-from sonant.api.inputs import Speech, as_corpus, as_lexicon
-from sonant.api.search_space import familiarity, pronounce_all, speech_units, without_words
+from sonant.api.inputs import Pronunciations, Speech, as_corpus, as_lexicon
+from sonant.api.search_space import familiarity, own_ngram, pronounce_all, speech_units, with_espeak, without_words
 from sonant.corpus import Corpus, Phone, Transcript, Utterance, Word, is_noise
 from sonant.errors import InputError
 from sonant.features import Audio, Moments
@@ -48,7 +48,8 @@ class Recognizer:
         grammar: A word graph, or its EBNF or JSGF file.
         loop: Allow any sequence of the lexicon's ``"words"``, or of the model's ``"phones"``.
             With none of these three, the model's bigram of its training transcripts is used.
-        lexicon: More pronunciations. They replace the model's own for the words that both have.
+        lexicon: More pronunciations. They replace the model's own for the words that both have, and new words
+            join its bigram.
         lm_scale, insertion_penalty, beam, max_active: See ``SearchSettings``. By default, the model's own.
     """
 
@@ -59,7 +60,7 @@ class Recognizer:
         lm: NGramModel | PathLike | None = None,
         grammar: WordGraph | PathLike | None = None,
         loop: Literal["words", "phones"] | None = None,
-        lexicon: Lexicon | PathLike | None = None,
+        lexicon: Pronunciations | None = None,
         lm_scale: float | None = None,
         insertion_penalty: float | None = None,
         beam: float | None = None,
@@ -71,12 +72,16 @@ class Recognizer:
             raise InputError(f'loop must be "words" or "phones", not {loop!r}')
         self.model = model = model if isinstance(model, Model) else load(model)
         acoustic, settings = model.acoustic, model.search
-        words = model.lexicon if lexicon is None else model.lexicon.merged(as_lexicon(lexicon))
+        added = Lexicon({}) if lexicon is None else as_lexicon(lexicon)
+        words = model.lexicon.merged(added) if added else model.lexicon
         if loop == "phones":
             acoustic = without_words(acoustic)
             words = Lexicon({unit: [(unit,)] for unit in speech_units(acoustic)})
             settings = replace(settings, lm_scale=settings.lm_scale * _PHONE_LOOP_SCALE, insertion_penalty=0.0)
-        language = _read_language(lm, grammar) or (None if loop else model.ngram) or WordGraph.loop(list(words))
+        language = (
+            _read_language(lm, grammar) or (None if loop else own_ngram(model, added)) or WordGraph.loop(list(words))
+        )
+        words = with_espeak(words, language.words, model.language)
         source = next((os.fspath(item) for item in (lm, grammar) if isinstance(item, str | os.PathLike)), None)
         pronunciations = pronounce_all(language, words, acoustic, source)
         given = {"lm_scale": lm_scale, "insertion_penalty": insertion_penalty, "beam": beam, "max_active": max_active}
@@ -91,8 +96,10 @@ class Recognizer:
 
     def transcribe(self, audio: PathLike | Audio | Utterance) -> Transcript:
         """Recognise one recording. A file that cannot be read raises ``InputError``."""
-        if not isinstance(audio, Audio | Utterance):
+        if isinstance(audio, str | os.PathLike):
             audio = Utterance(Path(audio).stem, Path(audio))
+        elif not isinstance(audio, Audio | Utterance):
+            raise InputError(f"cannot transcribe a {type(audio).__name__}: give a path, or Audio(samples, rate)")
         analysis = self._analyse(audio)
         return self._checked(analysis, self._recognise(analysis, None))
 
@@ -138,7 +145,7 @@ class Recognizer:
             for number, analysis in zip(numbers, analyses, strict=True):
                 if isinstance(analysis, InputError) or analysis.is_silent:
                     continue
-                speaker, own = corpus[number].speaker, Moments.of(analysis.statics)
+                speaker, own = corpus[number].speaker, self.model.front_end.moments(analysis.statics)
                 speakers[speaker] = speakers[speaker] + own if speaker in speakers else own
                 if (room := room - analysis.statics.nbytes) > 0:
                     kept[number] = analysis

@@ -9,9 +9,11 @@ from dataclasses import replace
 
 from sonant._text import fold
 from sonant.acoustic import AcousticModel, Position
+from sonant.api.inputs import espeak_lexicon
 from sonant.corpus import is_noise, is_silence
-from sonant.errors import InputError
+from sonant.errors import InputError, SonantError
 from sonant.language import Lexicon, NGramModel, Pronunciation, WordGraph
+from sonant.model import Model
 
 _log = logging.getLogger("sonant")
 
@@ -39,14 +41,36 @@ def pronounce_all(
             lacking.update(phone for item in listed for phone in item.phones if phone not in phones)
     causes = [f"{len(unlisted)} not in the lexicon ({_some(unlisted)})"] if unlisted else []
     if unsayable:
+        hint = ", which it has in another case" if set(map(fold, lacking)) <= set(map(fold, phones)) else ""
         causes.append(
-            f"{len(unsayable)} with phones that the model lacks ({_some(unsayable)}; phones {_some(lacking)})"
+            f"{len(unsayable)} with phones that the model lacks ({_some(unsayable)}; phones {_some(lacking)}{hint})"
         )
     if not any(variants for word, variants in usable.items() if not is_noise(word)):
         raise InputError(f"none of the words can be recognised: {', '.join(causes) or 'there are none'}", source)
     if causes:
         _log.warning("%s", InputError(f"some words cannot be recognised: {', '.join(causes)}", source))
     return usable
+
+
+def own_ngram(model: Model, added: Lexicon) -> NGramModel | None:
+    """Return the model's n-gram, with any new words of a lexicon in it."""
+    if model.ngram is None:
+        return None
+    known = set(map(fold, model.ngram.words))
+    new = [word for word in added if fold(word) not in known]
+    return model.ngram._with_words(new) if new else model.ngram
+
+
+def with_espeak(lexicon: Lexicon, words: Iterable[str], language: str | None) -> Lexicon:
+    """Pronounce the unlisted words as those of the training transcripts were."""
+    unlisted = [word for word in words if language and word not in lexicon and not is_noise(word)]
+    if not (language and unlisted):
+        return lexicon
+    try:
+        return lexicon.merged(espeak_lexicon(unlisted, language))
+    except SonantError as error:
+        _log.warning("%s", error)
+        return lexicon
 
 
 def familiarity(ngram: NGramModel | None) -> Callable[[str], float]:

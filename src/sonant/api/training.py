@@ -8,17 +8,18 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sonant._files import PathLike
+from sonant._files import PathLike, describe
 from sonant._parallel import Threads
-from sonant.api.inputs import Speech, as_corpus, as_lexicon
+from sonant.api.inputs import Pronunciations, Speech, as_corpus, as_lexicon, espeak_lexicon
 from sonant.corpus import Corpus
 from sonant.errors import InputError
-from sonant.language import Lexicon, espeak
+from sonant.language import Lexicon
 from sonant.model import Model
 from sonant.training.examples import vocabulary_of
 from sonant.training.progress import Progress
@@ -31,7 +32,7 @@ _log = logging.getLogger("sonant")
 def train(
     corpus: Speech,
     *,
-    lexicon: PathLike | Lexicon | None = None,
+    lexicon: Pronunciations | None = None,
     language: str | None = None,
     graphemes: bool = False,
     recipe: PathLike | Recipe | Mapping[str, Any] | None = None,
@@ -58,9 +59,9 @@ def train(
         recipe = Recipe.read(recipe) if isinstance(recipe, str | os.PathLike) else Recipe.from_tables(recipe or {})
     sources = sum((lexicon is not None, language is not None, graphemes))
     if sources > 1 or (sources == 0 and recipe.models.units != "words"):
-        raise InputError("training needs exactly one source of pronunciations: a lexicon, a language or graphemes")
-    if output is not None and Path(output).is_dir():
-        raise InputError("is a folder, but a model is one file", output)
+        raise InputError("training needs exactly one source of pronunciations: --lexicon, --language or --graphemes")
+    if output is not None and not Path(output).is_char_device():
+        _check_output(output)
     executor = Threads(jobs)
     given = None if lexicon is None else as_lexicon(lexicon)
     utterances = as_corpus(corpus, part="train", transcribed=True)
@@ -75,7 +76,7 @@ def train(
         pronunciations = _derive_lexicon(utterances, language) if given is None else given
         trainer = Trainer(utterances, pronunciations, recipe, folder, executor, on_progress)
         try:
-            model = trainer.run()
+            model = replace(trainer.run(), language=language)
         except InputError:
             trainer.workspace.remove_unless_resumable()
             raise
@@ -93,8 +94,26 @@ def _check(corpus: Corpus) -> None:
             raise InputError(f'{count} utterances have the id "{name}"')
 
 
+def _check_output(output: PathLike) -> None:
+    try:
+        with Path(output).open("rb") as stream:
+            start = stream.read(2)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise describe(error, output) from None
+    if start not in (b"", b"PK"):
+        raise InputError("is not a model, so it will not be replaced", output)
+
+
 def _derive_lexicon(corpus: Corpus, language: str | None) -> Lexicon:
     words = vocabulary_of(corpus)
-    if language is None:
-        return Lexicon.from_graphemes(words)
-    return Lexicon({word: [phones] for word, phones in espeak.pronounce(words, language).items() if phones})
+    if language is not None:
+        return espeak_lexicon(words, language)
+    if signs := Counter(sign for word in words for sign in set(word) if sign in "'’:?!"):
+        _log.info(
+            "letters are modelled and punctuation is not, such as %s in %d of the words. If a sign stands for a sound, "
+            "write it as a letter (ʼ ʔ ː) or give a lexicon.",
+            *signs.most_common(1)[0],
+        )
+    return Lexicon.from_graphemes(words)

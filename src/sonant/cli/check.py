@@ -6,14 +6,16 @@ from typing import Annotated
 
 import typer
 
+from sonant.cli.options import JobsOption
+
 
 def check(
-    paths: Annotated[list[Path], typer.Argument(metavar="CORPUS...", help="Folders or manifests, in any layout.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="CORPUS", help="Folders or manifests, in any layout.")],
     lexicon: Annotated[
         Path | None, typer.Option(metavar="FILE", help="List the words that this lexicon lacks.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="Threads to use.", show_default="all cores")] = None,
+    jobs: JobsOption = None,
 ) -> None:
     """List every problem and unknown word of a corpus, without training. The exit status is 1 if there are problems."""
     from sonant.evaluation.check import check as check_corpus

@@ -8,9 +8,13 @@ from typing import Annotated
 import typer
 
 from sonant.cli.console import describe_stage
+from sonant.cli.options import JobsOption
 
 
-def info(model: Annotated[Path, typer.Argument(help="A .sonant file.")]) -> None:
+def info(
+    model: Annotated[Path, typer.Argument(help="A .sonant file.")],
+    jobs: JobsOption = None,
+) -> None:
     """Show what a model holds and how it was trained."""
     import sonant
 
@@ -21,7 +25,7 @@ def info(model: Annotated[Path, typer.Argument(help="A .sonant file.")]) -> None
     print(f"Units     {' '.join(loaded.acoustic.phones)}")
     print(f"Lexicon   {len(loaded.lexicon)} words")
     print(f"Search    lm scale {search.lm_scale:g}, insertion penalty {search.insertion_penalty:g}, ", end="")
-    print(f"beam {search.beam:g}, at most {search.max_active} active")
+    print(f"beam {search.effective_beam:.0f}, at most {search.max_active} active")
     for stage in loaded.stages:
         print(f"Stage     {describe_stage(stage)}")
     for name, cause in loaded.left_out.items():

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from sonant._files import require_new_output
 from sonant.cli.options import JobsOption
 from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
 from sonant.errors import InputError
@@ -43,6 +44,7 @@ def score(
     from sonant.evaluation.scoring import read_hypothesis, read_reference
     from sonant.formats.equivalences import gather_equivalences
 
+    require_new_output(matrix, [reference, hypothesis, equivalences])
     said: Path | sonant.Corpus = reference
     heard: Path | dict[str, str] = hypothesis
     if speaker or exclude_speaker or where or no_noise:

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
+from sonant._text import counted
+from sonant.cli.options import JobsOption
 from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
 from sonant.errors import InputError
 
 
 def split(
-    paths: Annotated[list[Path], typer.Argument(metavar="CORPUS...", help="Folders or manifests, in any layout.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="CORPUS", help="Folders or manifests, in any layout.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the manifests.")],
     test: Annotated[float, typer.Option(help="The share of the utterances for test.tsv.")] = 0.1,
     dev: Annotated[float, typer.Option(help="The share of the utterances for dev.tsv.")] = 0.0,
@@ -20,6 +22,7 @@ def split(
     exclude_speaker: ExcludeSpeakerOption = None,
     where: WhereOption = None,
     no_noise: NoNoiseOption = False,
+    jobs: JobsOption = None,
 ) -> None:
     """Split a corpus into train, dev and test manifests that share no speaker."""
     from sonant.corpus import Corpus
@@ -48,4 +51,4 @@ def split(
             rest, parts[name] = rest.split(min(share * len(corpus) / max(len(rest), 1), 0.99), seed=seed)
     for name, part in {"train": rest, **parts}.items():
         write_manifest(output / f"{name}.tsv", part)
-        typer.echo(f"{output / name}.tsv\t{len(part)} utterances\t{len(part.speakers)} speakers")
+        typer.echo(f"{output / name}.tsv\t{counted(len(part), 'utterance')}\t{counted(len(part.speakers), 'speaker')}")

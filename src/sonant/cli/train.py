@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from sonant._text import counted
 from sonant.cli.console import training_display
 from sonant.cli.options import JobsOption
 from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
@@ -32,17 +33,21 @@ def train(
     import sonant
 
     utterances = apply_selection(sonant.read_corpus(*corpus, part="train"), speaker, exclude_speaker, where, no_noise)
-    with training_display() as show:
-        model = sonant.train(
-            utterances,
-            lexicon=lexicon,
-            language=language,
-            graphemes=graphemes,
-            recipe=recipe,
-            output=output,
-            jobs=jobs,
-            on_progress=show,
-        )
+    try:
+        with training_display() as show:
+            model = sonant.train(
+                utterances,
+                lexicon=lexicon,
+                language=language,
+                graphemes=graphemes,
+                recipe=recipe,
+                output=output,
+                jobs=jobs,
+                on_progress=show,
+            )
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on from the last finished stage.", file=sys.stderr)
+        raise
     used, lost = len(utterances) - len(model.left_out), len(model.left_out) + len(utterances.problems)
     rest = f" ({lost} left out: see the warnings above)" if lost else ""
-    print(f"Wrote {output}, trained on {used} utterances{rest}.", file=sys.stderr)
+    print(f"Wrote {output}, trained on {counted(used, 'utterance')}{rest}.", file=sys.stderr)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import sys
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sonant._files import require_new_output
 from sonant.cli.options import JobsOption
 from sonant.cli.selection import ExcludeSpeakerOption, NoNoiseOption, SpeakerOption, WhereOption, apply_selection
 from sonant.errors import InputError
@@ -35,7 +37,7 @@ def _search_option(help: str) -> typer.models.OptionInfo:
 
 
 def transcribe(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, folders or manifests.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Recordings, folders or manifests.")],
     model: Annotated[Path, typer.Option("--model", "-m", metavar="MODEL", help="A model from sonant train.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
@@ -70,6 +72,8 @@ def transcribe(
     import sonant
 
     corpus = sonant.read_corpus(*inputs, part="test", transcribed=False)
+    files = (path for utterance in corpus for path in (utterance.audio, utterance.text_path))
+    require_new_output(output, chain([model, lm, grammar, lexicon], inputs, files))
     corpus = apply_selection(corpus, speaker, exclude_speaker, where, no_noise)
     recognizer = sonant.Recognizer(
         model,

@@ -8,10 +8,12 @@ import re
 import stat
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from sonant._files import PathLike, describe
+from sonant._text import counted
 from sonant.corpus import Corpus, Transcript, Utterance
 from sonant.errors import InputError
 from sonant.evaluation.edits import align_words
@@ -23,7 +25,7 @@ from sonant.formats.results.fields import plain_id
 
 _log = logging.getLogger("sonant")
 
-Texts: TypeAlias = PathLike | Mapping[str, str] | Iterable[Utterance] | Iterable[Transcript]
+Texts: TypeAlias = PathLike | Mapping[str, str] | Iterable[str] | Iterable[Utterance] | Iterable[Transcript]
 
 
 class _Entry(NamedTuple):
@@ -45,6 +47,7 @@ def score(
 
     Args:
         reference, hypothesis: A corpus, a file of transcripts, a mapping from id to text, utterances or transcripts.
+            The texts of a plain list are numbered from 1.
         equivalences: Each word counts as the text that it maps to, on both sides. An empty text drops it.
         characters: Count characters, spaces aside, in place of words.
         case_sensitive: Let case count.
@@ -112,7 +115,7 @@ def _entries(texts: Texts) -> dict[str, _Entry]:
     if isinstance(texts, Mapping):
         items = ((name, text, None) for name, text in texts.items())
     else:
-        items = ((item.id, item.text, item.speaker if isinstance(item, Utterance) else None) for item in texts)
+        items = map(_described, texts, count(1))
     entries = {}
     for written, text, speaker in items:
         if (name := plain_id(str(written))) in entries:
@@ -122,6 +125,12 @@ def _entries(texts: Texts) -> dict[str, _Entry]:
         elif text is not None:
             raise InputError(f'the text of "{name}" must be a string, not a {type(text).__name__}')
     return entries
+
+
+def _described(item: str | Utterance | Transcript, number: int) -> tuple[str, str | None, str | None]:
+    if isinstance(item, str):
+        return str(number), item, None
+    return item.id, item.text, item.speaker if isinstance(item, Utterance) else None
 
 
 def _with_speakers(entries: Mapping[str, _Entry], pattern: str) -> dict[str, _Entry]:
@@ -136,7 +145,5 @@ def _with_speakers(entries: Mapping[str, _Entry], pattern: str) -> dict[str, _En
 
 def _warn(ids: Iterable[str], what: str, path: PathLike | None) -> None:
     if names := sorted(ids):
-        cause = (
-            f"{len(names)} utterance{'s' * (len(names) > 1)} {what}: {' '.join(names[:5])}{' ...' * (len(names) > 5)}"
-        )
+        cause = f"{counted(len(names), 'utterance')} {what}: {' '.join(names[:5])}{' ...' * (len(names) > 5)}"
         _log.warning("%s", InputError(cause, path))

@@ -22,6 +22,7 @@ Energy = Literal["c0", "log", "none"]
 Normalisation = Literal["none", "utterance", "speaker", "sliding"]
 
 _FILTERBANK_KINDS = ("mfcc", "fbank", "melspec", "plp")
+_LOUD_FRAMES = 10  # More than a click fills.
 _CHOICES = {"kind": get_args(Kind), "energy": get_args(Energy), "normalise": get_args(Normalisation)}
 _RANGES = {
     "sample_rate": (LOWEST_RATE, HIGHEST_RATE),
@@ -94,6 +95,8 @@ class FrontEnd:
     normalise: Normalisation = "utterance"
     """Over what the mean of the statics is removed."""
     normalise_variance: bool = False
+    speech_range_db: float = 0.0
+    """If set, an utterance or speaker is measured only on frames this close to its loud ones, and not on its pauses."""
     sliding_window: float = 3.0
 
     deltas: int = 2
@@ -153,6 +156,14 @@ class FrontEnd:
         """Analyse each window on its own, giving float32 [T, static_dimension]. Less than a window gives no frames."""
         return _analyser(self)(audio.resampled(self.sample_rate).samples)
 
+    def moments(self, statics: Floats) -> Moments:
+        """Measure one utterance's statics for normalisation. Those of a speaker's utterances add up."""
+        if not self.speech_range_db or self.energy == "none" or len(statics) <= _LOUD_FRAMES:
+            return Moments.of(statics)
+        levels = statics[:, -1]
+        loud = np.partition(levels, -_LOUD_FRAMES)[-_LOUD_FRAMES]
+        return Moments.of(statics[levels >= loud - self.speech_range_db * self._energy_per_db])
+
     def finish(self, statics: Floats, moments: Moments | None = None) -> Floats:
         """Normalise one utterance's statics and append their derivatives, giving float32 [T, dimension].
 
@@ -187,8 +198,16 @@ class FrontEnd:
                 return standardised(statics, mean, None)
             return standardised(statics, mean, sliding_mean(np.square(statics, dtype=np.float64), width) - mean**2)
         if self.normalise == "utterance" or moments is None or moments.count == 0:
-            moments = Moments.of(statics)
+            moments = self.moments(statics)
         return standardised(statics, moments.mean, moments.variance if self.normalise_variance else None)
+
+    @property
+    def _energy_per_db(self) -> float:
+        log_power = math.log(10) / 10
+        if self.energy == "log" or self.kind not in _FILTERBANK_KINDS:
+            return log_power
+        log_output = log_power if self.power_spectrum else log_power / 2
+        return log_output * (self.plp_compression if self.kind == "plp" else math.sqrt(2 * self.filters))
 
     @property
     def _can_warp(self) -> bool:

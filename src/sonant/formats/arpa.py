@@ -20,13 +20,14 @@ from sonant.language.ngram import END, NEVER, START
 # Free text may come first, and it may describe the format, so the true start is the one that numbers follow.
 _HEADER = re.compile(r"^[ \t]*\\data\\\s*?\n((?:\s*ngram[ \t]+\d+[ \t]*=[ \t]*\d+[ \t]*\n)+)", re.MULTILINE)
 _SECTION = re.compile(r"\n[ \t]*\\(?:(\d+)-grams:|end\\)[ \t]*(?=\n|$)")
+_FIELD = re.compile(r"\S+", re.ASCII)
 _MARKS = {"<S>": START, "</S>": END, "!ENTER": START, "!EXIT": END}
 _LOG_TEN = math.log(10)
 
 
 def read_arpa(path: PathLike) -> NGramModel:
     """Read an ARPA file, which may be compressed. Back-off weights and the sentence marks may be left out."""
-    text = read_text(path)
+    text = read_text(path, exact=True)  # Other toolkits take any space but ASCII's for a part of a word.
     header = _HEADER.search(text)
     if header is None:
         raise InputError("not an ARPA language model: there is no \\data\\ line with n-gram counts after it", path)
@@ -63,7 +64,7 @@ def read_arpa(path: PathLike) -> NGramModel:
 def _read_section(text: str, order: int, numbers: dict[str, int], path: PathLike, first_line: int) -> NGrams:
     grams, values, backoffs, lines = array("i"), array("d"), array("d"), array("q")
     for line, row in enumerate(text.split("\n"), first_line):
-        if not (fields := row.split()):
+        if not (fields := row.split() if row.isascii() else _FIELD.findall(row)):
             continue
         try:
             if not order < len(fields) <= order + 2:
@@ -91,7 +92,7 @@ def _read_section(text: str, order: int, numbers: dict[str, int], path: PathLike
 
 def write_arpa(path: PathLike, model: NGramModel) -> None:
     """Write an ARPA file, compressed if its name ends in ``.gz``."""
-    if spaced := [word for word in model.words if word.split() != [word]]:
+    if spaced := [word for word in model.words if not _FIELD.fullmatch(word)]:
         raise InputError(f'an ARPA file cannot hold the word "{spaced[0]}"', path)
     data = "".join(_lines(model)).encode()
     with atomic_write(path) as stream:

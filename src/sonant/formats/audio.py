@@ -27,7 +27,7 @@ from sonant.formats._sphere import survey_sphere
 if TYPE_CHECKING:
     from sonant.formats._decoder import Decoder
 
-__all__ = ["AUDIO_SUFFIXES", "AudioInfo", "audio_info", "read_audio"]
+__all__ = ["AUDIO_SUFFIXES", "FOREIGN_SUFFIXES", "AudioInfo", "audio_info", "read_audio"]
 
 _ENCODINGS = {
     "alaw": ("ALAW", "FILE"),
@@ -42,6 +42,8 @@ AUDIO_SUFFIXES = frozenset(
     {".wav", ".wave", ".w64", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc"}
     | {".sph", ".nist", ".wv1", ".wv2", ".au", ".snd", ".caf", *_HEADERLESS}
 )
+FOREIGN_SUFFIXES = frozenset({".m4a", ".aac", ".wma", ".amr", ".3gp", ".mp4", ".mov", ".webm", ".mkv", ".avi", ".mpg"})
+"""Recordings that cannot be read, but must be named and not passed over."""
 
 _SURVEYS = {
     b"RIFF": _containers.survey_wav,

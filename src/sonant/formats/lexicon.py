@@ -19,6 +19,7 @@ _log = logging.getLogger("sonant")
 
 _COMMENT_SIGNS = "#", ";", "//"
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_SPECIAL = re.compile(r'^["#;/]|\\|(?<=\d)\)$')
 _DECIMAL = re.compile(r"-?(\d+\.\d*|\.\d+|\d+(?=[eE]))([eE][-+]?\d+)?")
 _HEADINGS = {"pronunciation", "pron", "phones", "phonemes", "ipa", "transcription"}
 _PAUSES = {"sp", "sil", "SP", "SIL"}
@@ -42,7 +43,8 @@ def read_lexicon(path: PathLike) -> Lexicon:
         # CMUdict has words that begin like comments. What tells them apart is that phones follow.
         phones = {field for row in rows if not row.word.startswith(_COMMENT_SIGNS) for field in row.fields}
         rows = [row for row in rows if not row.word.startswith(_COMMENT_SIGNS) or set() < set(row.fields) <= phones]
-    rows = [row for row in rows if not is_noise(row.word) and row.fields[:1] != ["[]"]]
+    rows = [row for row in rows if not is_noise(_word_of(row.word)) and row.fields[:1] != ["[]"]]
+    rows = [row._replace(fields=row.fields[1:]) if _has_output_symbol(row.fields) else row for row in rows]
     # A bare 1 is a phone in SAMPA, so it counts as a probability only where every line has one.
     weighted = all(len(row.fields) > 1 and _is_number(row.fields[0], True) for row in rows)
     pauses = 2 * sum(len(row.fields) > 1 and row.fields[-1] in _PAUSES for row in rows) > len(rows)
@@ -50,7 +52,7 @@ def read_lexicon(path: PathLike) -> Lexicon:
     entries: dict[str, list[Pronunciation]] = {}
     for line, word, fields in rows:
         try:
-            entries.setdefault(word, []).append(_pronunciation(fields, weighted, pauses))
+            entries.setdefault(_word_of(word), []).append(_pronunciation(fields, weighted, pauses))
         except InputError as error:
             raise InputError(f'"{word}" {error.cause}', path, line) from None
     if not entries:
@@ -80,8 +82,16 @@ def _rows(text: str) -> Iterator[_Row]:
         if "#" in fields[1:-1]:
             fields = fields[: fields.index("#", 1)]
         if word := word.strip():
-            word = word if word[0] == "'" else unquote(word)  # 'n' is a word, and not an n in quotes.
-            yield _Row(number, _VARIANT.sub("", word), fields)
+            yield _Row(number, word, fields)
+
+
+def _word_of(written: str) -> str:
+    word = _VARIANT.sub("", written)
+    return word if word[0] == "'" and "\\" not in word else unquote(word)  # 'n' is a word, not an n in quotes.
+
+
+def _has_output_symbol(fields: list[str]) -> bool:
+    return len(fields) > 1 and fields[0][0] + fields[0][-1] == "[]"
 
 
 def _is_number(field: str, bare: bool) -> bool:
@@ -89,8 +99,6 @@ def _is_number(field: str, bare: bool) -> bool:
 
 
 def _pronunciation(fields: list[str], weighted: bool, pauses: bool) -> Pronunciation:
-    if len(fields) > 1 and len(fields[0]) > 2 and fields[0][0] + fields[0][-1] == "[]":  # HTK's output symbol
-        fields = fields[1:]
     probability = 1.0
     if fields and _is_number(fields[0], weighted):
         probability, fields = float(fields[0]), fields[1:]
@@ -109,6 +117,10 @@ def _pronunciation(fields: list[str], weighted: bool, pauses: bool) -> Pronuncia
 
 def write_lexicon(path: PathLike, lexicon: Lexicon) -> None:
     """Write a line for each pronunciation: the word, a tab, and the phones, with probabilities if any is not 1."""
-    rows = [[word, repr(float(p)), " ".join(phones)] for word, variants in lexicon.items() for phones, p in variants]
+    rows = [
+        [_SPECIAL.sub(r"\\\g<0>", word), repr(float(p)), " ".join(phones)]
+        for word, variants in lexicon.items()
+        for phones, p in variants
+    ]
     weighted = any(probability != "1.0" for _, probability, _ in rows)
     write_text(path, "".join("\t".join(row if weighted else row[::2]) + "\n" for row in rows))

@@ -112,6 +112,8 @@ def _variants(word: str, given: str | Iterable[_Variant]) -> tuple[Pronunciation
 
 
 def _spell(word: str) -> tuple[str, ...]:
-    text = _HANGUL.sub(lambda syllables: unicodedata.normalize("NFD", syllables[0]), fold(word))
+    # Folding would turn the letters for a glottal stop into an apostrophe.
+    folded = re.sub("[^ʼʻ]+", lambda part: fold(part[0]), word)
+    text = _HANGUL.sub(lambda syllables: unicodedata.normalize("NFD", syllables[0]), folded)
     units: list[str] = _LETTER_WITH_ACCENTS.findall(text)
     return tuple([unit for unit in units if unicodedata.category(unit[0])[0] in "LMN"] or units)

@@ -17,6 +17,7 @@ from sonant.errors import InputError
 START, END = "<s>", "</s>"
 NEVER = -99 * math.log(10)
 """What ARPA files give as the log of zero."""
+_NEW_WORDS_SHARE = 0.2
 
 
 class NGrams(NamedTuple):
@@ -77,6 +78,16 @@ class NGramModel:
         """Return the natural log of the probability of the words and of the sentence's end, given its start."""
         return sum(
             self._log_probabilities([START, *(sentence.split() if isinstance(sentence, str) else sentence), END])[1:]
+        )
+
+    def _with_words(self, words: Sequence[str]) -> NGramModel:
+        """Add words as likely as the rarest, or less if they are many. The others are not lowered to make room."""
+        grams, values, backoffs = self._ngrams[0]
+        value = min(values[values > NEVER / 2].min(initial=0), math.log(_NEW_WORDS_SHARE / len(words)))
+        numbers = len(self._words) + np.arange(len(words))[:, None]
+        values, backoffs = np.pad(values, (0, len(words)), constant_values=value), np.pad(backoffs, (0, len(words)))
+        return NGramModel(
+            [*self._words, *words], [NGrams(np.vstack([grams, numbers]), values, backoffs), *self._ngrams[1:]]
         )
 
     def _log_probabilities(self, words: Sequence[str]) -> list[float]:

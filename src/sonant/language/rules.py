@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
+import numpy as np
+
 from sonant.errors import InputError
 from sonant.language.word_graph import WordArc, WordGraph, useful_arcs, wordless_cycle
 
@@ -58,14 +60,24 @@ def compile_rules(rules: Mapping[str, Expression], start: Expression, path: str 
     arcs = useful_arcs(builder.arcs, 0, 1)
     if not any(arc.word for arc in arcs):
         raise InputError("the grammar allows no sentence", path)
-    # Repeating what may be empty makes a cycle without words, whose nodes are as good as one.
-    while cycle := wordless_cycle(arcs):
-        one = dict.fromkeys(cycle, cycle[0])
-        arcs = [WordArc(one.get(arc[0], arc[0]), one.get(arc[1], arc[1]), *arc[2:]) for arc in arcs]
-        arcs = [arc for arc in arcs if arc.word or arc.source != arc.target]
+    if wordless_cycle(arcs):
+        arcs = _without_wordless_cycles(arcs)
     numbers = {node: number for number, node in enumerate(sorted({node for arc in arcs for node in arc[:2]}))}
     renumbered = (arc._replace(source=numbers[arc.source], target=numbers[arc.target]) for arc in arcs)
     return WordGraph(len(numbers), tuple(renumbered), 0, 1)
+
+
+def _without_wordless_cycles(arcs: list[WordArc]) -> list[WordArc]:
+    """Repeating what may be empty makes such a cycle, whose nodes are as good as one."""
+    from scipy.sparse import coo_array, csgraph
+
+    size = 1 + max(node for arc in arcs for node in arc[:2])
+    sources, targets = np.array([arc[:2] for arc in arcs if arc.word is None]).T
+    links = coo_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+    _, groups = csgraph.connected_components(links.tocsr(), connection="strong")
+    one = np.unique(groups, return_index=True)[1][groups].tolist()
+    merged = (WordArc(one[arc.source], one[arc.target], *arc[2:]) for arc in arcs)
+    return [arc for arc in merged if arc.word or arc.source != arc.target]
 
 
 class _Builder:

@@ -14,8 +14,8 @@ from sonant._arrays import Floats, Ints
 from sonant.acoustic import AcousticModel
 from sonant.search.graph import NONE, StateGraph
 
-# About a gigabyte of trellis.
-_CELL_LIMIT = 60_000_000
+# About half a gigabyte of trellis.
+_CELL_LIMIT = 33_000_000
 _UNLIMITED = 2**31
 
 
@@ -70,7 +70,7 @@ def best_paths(
 
 def alignment_of(batch: Batch, scores: Floats, paths: list[Ints]) -> Alignment:
     """Express best paths as posteriors of one."""
-    arcs = np.concatenate(paths)
+    arcs = np.concatenate([np.arange(0), *paths])
     states = batch.graph.targets[arcs]
     states = states[batch.graph.emissions[states] != NONE]
     spans = batch.segments[np.isfinite(scores), 2:].tolist()

@@ -20,6 +20,8 @@ from sonant.search.contexts import ContextExpander
 from sonant.search.graph import NONE
 from sonant.search.phone_graph import PhoneGraph
 
+_LEAST_BEAM, _BEAM_PER_SCALE = 160.0, 12.0
+
 
 @dataclass(frozen=True)
 class SearchSettings:
@@ -29,8 +31,8 @@ class SearchSettings:
     """The factor on language-model log-probabilities."""
     insertion_penalty: float = 0.0
     """Added for each word: below zero, it gives fewer words."""
-    beam: float = 160.0
-    """Paths further than this behind the best are dropped."""
+    beam: float | None = None
+    """Paths further than this behind the best are dropped. By default it follows the scale and the penalty."""
     max_active: int = 7000
     """At most this many paths go on from each frame."""
 
@@ -40,6 +42,11 @@ class SearchSettings:
         check_range(self, -1e6, 1e6, "insertion_penalty")
         check_range(self, 1, math.inf, "beam")
         check_range(self, 1, 2**31 - 1, "max_active")
+
+    @property
+    def effective_beam(self) -> float:
+        # What a word costs must fit inside the beam, or silence would drive out every word.
+        return self.beam or max(_LEAST_BEAM, _BEAM_PER_SCALE * self.lm_scale - min(self.insertion_penalty, 0))
 
 
 class Span(NamedTuple):
@@ -107,7 +114,7 @@ class Decoder:
         segment = int(self._graph.starts[0]), int(self._graph.finals[0]), 0, len(frames)
         # A grammar's only ways to the end may all have been pruned, so look again before giving up.
         for widening in 1, 4:
-            beam, max_active = widening * settings.beam, widening * settings.max_active
+            beam, max_active = widening * settings.effective_beam, widening * settings.max_active
             arcs, times, score, complete = _core.viterbi(
                 self._bound, scorer, segment, beam, max_active, False, self._ngram, settings.lm_scale
             )
@@ -136,7 +143,7 @@ class Decoder:
 
 def _look_ahead(ngram: NGramModel) -> Floats:
     # The floor keeps a word that only longer n-grams predict from being pruned before they can speak.
-    return np.maximum(ngram._unigrams, -25.0)
+    return np.maximum(ngram._unigrams, -12.0)
 
 
 def _look_ahead_loop(ngram: NGramModel) -> WordGraph:

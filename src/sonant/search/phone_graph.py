@@ -13,6 +13,8 @@ from sonant.search.graph import NONE
 
 _LOG_SILENCE, _LOG_NO_SILENCE = log(0.3), log(0.7)
 _LOG_NOISE = log(0.01)
+_MOST_PER_PHONE = 5.0
+"""A rare word pays its language score in steps, so that its sound can speak for it before it is pruned."""
 
 
 class PhoneArc(NamedTuple):
@@ -97,7 +99,7 @@ class PhoneGraph:
         for phone in phones:
             branch = branches.get((node, phone))
             if branch is None:  # Words come best first, so no later word on this branch scores higher.
-                branch = branches[node, phone] = self._new_node(), language
-                self.arcs.append(PhoneArc(node, branch[0], phone, position, 0.0, language - paid))
+                branch = branches[node, phone] = self._new_node(), max(language, paid - _MOST_PER_PHONE)
+                self.arcs.append(PhoneArc(node, branch[0], phone, position, 0.0, branch[1] - paid))
             (node, paid), position = branch, Position.INSIDE
         return node, paid

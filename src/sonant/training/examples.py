@@ -12,7 +12,7 @@ import numpy as np
 
 from sonant._arrays import Floats
 from sonant._parallel import Executor
-from sonant._text import fold
+from sonant._text import counted, fold
 from sonant.acoustic import Fillers
 from sonant.acoustic.topology import fewest_frames, left_to_right, with_loop
 from sonant.corpus import Corpus, Utterance, is_noise, is_silence, is_unknown, tokenize
@@ -25,6 +25,7 @@ _log = logging.getLogger("sonant")
 
 SILENCE, PAUSE, NOISE, UNKNOWN = "<sil>", "<sp>", "<noise>", "<unk>"
 _HIGHEST_RATE = 16000
+_MOST_HELD_SECONDS = 1800
 
 
 class Example(NamedTuple):
@@ -119,7 +120,15 @@ def _report_missing(missing: dict[str, list[Utterance]], total: int, lexicon: Le
 def common_rate(examples: Sequence[Example]) -> int:
     """Return the highest rate, up to 16 kHz, that nine tenths of the speech reaches."""
     rates, seconds = np.array([(example.rate, example.seconds + 1e-9) for example in examples]).T
-    return min(int(np.quantile(rates, 0.1, weights=seconds, method="inverted_cdf")), _HIGHEST_RATE)
+    rate = min(int(np.quantile(rates, 0.1, weights=seconds, method="inverted_cdf")), _HIGHEST_RATE)
+    narrow = [example.utterance.audio for example in examples if example.rate <= rate]
+    if rate < _HIGHEST_RATE and len(narrow) < len(examples):
+        _log.warning(
+            "the model will hear all speech at %d Hz, the rate of %s such as %s. Leave those out, or set sample_rate "
+            "in a recipe, to use the others' full band.",
+            *(rate, counted(len(narrow), "recording"), narrow[0]),
+        )
+    return rate
 
 
 def choose_units(examples: Sequence[Example], lexicon: Lexicon, models: Models) -> Units:
@@ -156,10 +165,10 @@ def frames_needed(examples: Iterable[Example], units: Units) -> dict[str, int]:
 
 def hold_out(examples: Sequence[Example], share: float) -> set[str]:
     """Return the ids to keep for tuning: whole speakers, or where they are too few to spare, single utterances."""
-    total = sum(example.seconds for example in examples)
+    total = max(sum(example.seconds for example in examples), 1.0)
     if share == 0 or len(examples) * share < 4:
         return set()
-    corpus = Corpus(tuple(example.utterance for example in examples))
+    corpus, share = Corpus(tuple(example.utterance for example in examples)), min(share, _MOST_HELD_SECONDS / total)
     if len(corpus.speakers) != 1 or any(utterance.speaker is None for utterance in corpus):
         held = {utterance.id for utterance in corpus.split(share)[1]}
         if sum(example.seconds for example in examples if example.utterance.id in held) <= 2.6 * share * total:

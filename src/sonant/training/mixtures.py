@@ -99,9 +99,11 @@ def over_codebook(
     scales = 1 / np.sqrt(np.maximum(points.var(axis=0, dtype=np.float64), stream.variance_floor))
     codebook, cells = quantise(points, size, scales)
     # An output's share of a cell is the sum of its posteriors over the cell's points, softened to leave room to learn.
-    scores = StateSet.of(stream).log_likelihoods(points) / 2
-    posteriors = np.exp(scores - scores.max(axis=1, keepdims=True))
-    shares = sum_by(cells, posteriors / posteriors.sum(axis=1, keepdims=True), len(codebook)).T + 1e-3
+    states, shares = StateSet.of(stream), np.full((len(stream), len(codebook)), 1e-3)
+    for cell in range(len(codebook)):
+        scores = states.log_likelihoods(points[cells == cell]) / 2
+        posteriors = np.exp(scores - scores.max(axis=1, keepdims=True))
+        shares[:, cell] += (posteriors / posteriors.sum(axis=1, keepdims=True)).sum(axis=0)
     shares /= shares.sum(axis=1, keepdims=True)
     if discrete:
         return DiscreteStream(shares, codebook, scales)

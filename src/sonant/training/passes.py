@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import TypeVar
+
+import numpy as np
 
 from sonant._parallel import Executor
 from sonant.acoustic import AcousticModel
@@ -40,13 +44,19 @@ class Passes:
             self._on_step()
             yield result
 
-    def sum(self, function: Callable[[Batch], Result], model: AcousticModel, shards: Sequence[Shard]) -> Result:
-        """Add up a function of each shard's frames and transcript graphs."""
+    def sum(
+        self,
+        function: Callable[[Batch], Result],
+        model: AcousticModel,
+        shards: Sequence[Shard],
+        longest: float = math.inf,
+    ) -> Result:
+        """Add up a function of each shard's frames and graphs, over the utterances of up to ``longest`` frames."""
         # A graph stays valid for as long as the table of HMMs is the same.
         stale = [shard for shard in shards if self._compiled_for.get(shard) is not model.hmms]
         list(self._executor.map(partial(Shard.compile, model=model, pronounce=self._units.pronounce), stale))
         self._compiled_for |= dict.fromkeys(stale, model.hmms)
-        return reduce(operator.add, self.map(partial(_on_batch, function), shards))
+        return reduce(operator.iadd, self.map(partial(_on_batch, function, longest), shards))
 
     def counter(self, model: AcousticModel, *, viterbi: bool = False) -> Callable[[Batch], Statistics]:
         viterbi = viterbi or self._rule.method == "viterbi"
@@ -60,14 +70,18 @@ class Passes:
         return self.update.model
 
     def reestimate(
-        self, model: AcousticModel, shards: Sequence[Shard], passes: int
+        self, model: AcousticModel, shards: Sequence[Shard], passes: int, longest: float = math.inf
     ) -> tuple[AcousticModel, Statistics]:
         """Run one or more passes of embedded training. Return the new model and the last pass's statistics."""
         for _ in range(passes):
-            statistics = self.sum(self.counter(model), model, shards)
+            statistics = self.sum(self.counter(model), model, shards, longest)
+            if statistics.frames == 0 and np.isnan(statistics.log_likelihoods).any():
+                cause = "the recordings are too long to start from: cut some of them into sentences"
+                raise InputError(cause, shards[0].examples[0].utterance.audio)
             model = self.maximise(model, statistics)
         return model, statistics
 
 
-def _on_batch(function: Callable[[Batch], Result], shard: Shard) -> Result:
-    return function(shard.batch())
+def _on_batch(function: Callable[[Batch], Result], longest: float, shard: Shard) -> Result:
+    batch = shard.batch()
+    return function(replace(batch, segments=batch.segments[np.array(shard.lengths) <= longest]))

@@ -22,7 +22,7 @@ from sonant.errors import InputError
 from sonant.features import FrontEnd
 from sonant.training.update import UpdateRule
 
-_FEATURE_DEFAULTS = {"dither": 1.0}
+_FEATURE_DEFAULTS = {"dither": 1.0, "speech_range_db": 28.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +47,8 @@ class Models:
         check_range(self, 0, 100, "stream_weights")
         if self.stream_weights is not None and len(self.stream_weights) != len(self.streams or (1,)):
             raise InputError("stream_weights must have one weight for each of the streams")
+        if self.stream_weights is not None and not any(self.stream_weights):
+            raise InputError("stream_weights must not all be zero")
         if self.transitions is not None:
             if {len(row) for row in self.transitions} != {len(self.transitions)}:
                 raise InputError("transitions must be a square matrix")

@@ -102,7 +102,7 @@ def _extract(plan: Shard, front_end: FrontEnd, needed: Mapping[str, int]) -> tup
     if statics:
         _save(plan.stem.with_suffix(".frames"), [np.concatenate(statics)])
     shard = replace(plan, examples=tuple(kept), lengths=tuple(map(len, statics)))
-    return shard, left_out, list(map(Moments.of, statics))
+    return shard, left_out, list(map(front_end.moments, statics))
 
 
 def _statics(example: Example, front_end: FrontEnd, needed: Mapping[str, int]) -> Floats:

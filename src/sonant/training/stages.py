@@ -36,6 +36,7 @@ _GROWTH = 1.6
 """The most by which one split multiplies the number of Gaussians."""
 _MONOPHONE_SECONDS = 2700
 """Monophones that only have to align the data gain nothing from more speech than this."""
+_SHORT_SECONDS, _START_SECONDS = 30, 300
 _WARPED_SECONDS = 5400
 """Less speech than this gets warped copies."""
 _WARPS = 0.9, 1.1
@@ -100,7 +101,7 @@ class Plan:
 
     def stages(self) -> list[Stage]:
         recipe, passes = self._recipe, self._recipe.monophones.passes
-        stages = [Stage("flat start", partial(self._reestimate, passes, Data.SAMPLE), passes * self._share, 3)]
+        stages = [Stage("flat start", self._start, passes * self._share, 3)]
         if recipe.monophones.start == "labels":
             stages.insert(0, Stage("timed labels", self._from_labels, 1 + 2 * passes, 0.5))
             stages[1] = stages[1]._replace(name="monophones", weight=1)
@@ -150,6 +151,14 @@ class Plan:
 
     def _reestimate(self, passes: int, data: Data, model: AcousticModel) -> AcousticModel:
         return self._passes.reestimate(model, self._shards_of(data), passes)[0] if passes else model
+
+    def _start(self, model: AcousticModel) -> AcousticModel:
+        """Flat models cannot be pruned, and lose their way in long recordings, so those wait if there are others."""
+        shards = self._shards_of(Data.SAMPLE)
+        lengths = np.sort([length for shard in shards for length in shard.lengths])
+        enough = min(_START_SECONDS / self._front_end.frame_period, lengths.sum() / 20)
+        longest = max(_SHORT_SECONDS / self._front_end.frame_period, lengths[np.searchsorted(lengths.cumsum(), enough)])
+        return self._passes.reestimate(model, shards, self._recipe.monophones.passes, longest)[0]
 
     def _silence(self, model: AcousticModel) -> AcousticModel:
         model = add_silence_models(model, short_pause=self._recipe.models.short_pause)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,13 @@ class Statistics:
             self.transitions + other.transitions,
             tuple(StreamStatistics(*map(np.add, mine, theirs)) for mine, theirs in pairs),
         )
+
+    def __iadd__(self, other: Statistics) -> Statistics:
+        """Like adding, but reuse this one's large arrays."""
+        for mine, theirs in zip(self.streams, other.streams, strict=True):
+            for total, part in zip(mine, theirs, strict=True):
+                total += part
+        return replace(replace(self, streams=()) + replace(other, streams=()), streams=self.streams)
 
     @property
     def log_likelihood(self) -> float:

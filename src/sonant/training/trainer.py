@@ -37,7 +37,6 @@ _FEATURE_COST = 4.0
 _TUNING_COST = 20.0
 _TUNING_SECONDS = 360
 _FINAL_PASSES = 3
-_BEAM_PER_SCALE = 12
 
 
 class Trainer:
@@ -57,7 +56,7 @@ class Trainer:
         self._leave_out(unreadable)
         _require_speech(self._examples)
         self._units = units = examples.choose_units(self._examples, lexicon, recipe.models)
-        self._front_end = recipe.front_end(examples.common_rate(self._examples))
+        self._front_end = recipe.front_end(recipe.features.get("sample_rate") or examples.common_rate(self._examples))
         options = recipe.tuning
         self._tunes = options.lm_scale is None or options.insertion_penalty is None
         self._held_out = examples.hold_out(self._examples, options.held_out if self._tunes else 0)
@@ -171,8 +170,6 @@ class Trainer:
             scale=options.lm_scale is None,
             penalty=options.insertion_penalty is None,
         )
-        if options.beam is None:  # A word's language score must fit inside the beam.
-            search = replace(search, beam=max(search.beam, round(_BEAM_PER_SCALE * search.lm_scale)))
         return replace(model, search=search)
 
     def _finish(self, model: Model) -> Model:

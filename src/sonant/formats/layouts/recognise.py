@@ -97,9 +97,16 @@ def _read_tree(reading: Reading, root: Path) -> None:
             continue
         plain.append(listing)
         named = [path for path in subfolders if kind_of_part(path.name)]
-        if len({kind_of_part(path.name) for path in named}) > 1:
+        if len({kind_of_part(path.name) for path in named}) < 2:
+            continue
+        others = [path for path in subfolders if path not in named and reading.tree.recordings_under(path)]
+        if len(others) <= len(named):  # Among many speakers, Val and Dev are speakers too.
             parts.update(named)
             passed_over = set(named).difference(reading.choose_part(named))
+            if passed_over and others:
+                passed_over.update(others)
+                names = ", ".join(path.name for path in others)
+                _log.warning("%s: passing over what belongs to no part: %s", listing.folder, names)
             subfolders[:] = [path for path in subfolders if path not in passed_over]
     folder.read_folders(reading, root, plain, parts)
 

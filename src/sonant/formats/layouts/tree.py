@@ -10,9 +10,10 @@ from pathlib import Path, PurePath
 
 from sonant._files import describe
 from sonant.errors import InputError
-from sonant.formats.audio import AUDIO_SUFFIXES
+from sonant.formats.audio import AUDIO_SUFFIXES, FOREIGN_SUFFIXES
 
 _LOSSLESS_FIRST = {".wav": 0, ".flac": 1, ".sph": 2, ".wv1": 3, ".opus": 5, ".ogg": 6, ".mp3": 7}
+_LOSSLESS_FIRST |= dict.fromkeys(FOREIGN_SUFFIXES, 8)
 
 
 def plain_name(name: str) -> str:
@@ -27,7 +28,7 @@ def plain_name(name: str) -> str:
 
 
 def is_audio(path: PurePath) -> bool:
-    return path.suffix.lower() in AUDIO_SUFFIXES
+    return path.suffix.lower() in AUDIO_SUFFIXES or path.suffix.lower() in FOREIGN_SUFFIXES
 
 
 def recording_name(path: PurePath) -> str:
@@ -69,10 +70,13 @@ class Listing:
             is_folder = os.path.isdir(path) if entry.is_symlink() else entry.is_dir()  # noqa: PTH112
             (listing.folders if is_folder else listing.files).append(path)
         listing._by_name |= {plain_name(path.name): path for path in listing.files}
-        recordings = [path for path in listing.files if is_audio(path)]
-        names = {path.name for path in recordings}
+        stems = {path.stem for path in listing.files if is_audio(path)}
+        converted = {name for name in stems if PurePath(name).suffix.lower() in FOREIGN_SUFFIXES}  # talk.m4a.wav
+        recordings = [path for path in listing.files if is_audio(path) and path.name not in converted]
+        names = {path.name for path in recordings if path.suffix.lower() in AUDIO_SUFFIXES}
         for path in sorted(recordings, key=lambda path: _LOSSLESS_FIRST.get(path.suffix.lower(), 4)):
-            if path.stem not in names:  # SA1.WAV.wav is a converted copy of SA1.WAV.
+            is_original = path.suffix.lower() in FOREIGN_SUFFIXES and recording_name(path) in listing.recordings
+            if path.stem not in names and not is_original:  # SA1.WAV.wav is a converted copy of SA1.WAV.
                 listing.recordings.setdefault(recording_name(path), []).append(path)
         return listing
 

@@ -40,6 +40,8 @@ def write_transcripts(
 ) -> None:
     """Write a file, whole or not at all. Its format is by default that of its suffix, or else text."""
     suffix = Path(path).suffix.lower()[1:]
+    if format is None and suffix in ("textgrid", "csv", "srt", "vtt", "eaf"):
+        raise InputError(f"cannot be written: the formats are {', '.join(_WRITERS)}", path)
     format = format or ("jsonl" if suffix == "json" else suffix if suffix in _WRITERS else "text")
     with atomic_write(path) as stream:
         for piece in format_transcripts(transcripts, format, phones=phones):
