@@ -35,7 +35,7 @@ _log = logging.getLogger("sonant")
 
 _FEATURE_COST = 4.0
 _TUNING_COST = 20.0
-_TUNING_SECONDS = 360
+_TUNING_SECONDS, _TUNING_ACTIVE = 360, 2500
 _FINAL_PASSES = 3
 
 
@@ -158,7 +158,8 @@ class Trainer:
 
         def decode(settings: SearchSettings) -> Iterable[Hypothesis]:
             self._meter.step()
-            return self._executor.map(decoder.with_settings(settings).decode, [frames for _, frames in held])
+            quick = replace(settings, max_active=min(settings.max_active, _TUNING_ACTIVE))
+            return self._executor.map(decoder.with_settings(quick).decode, [frames for _, frames in held])
 
         references = [[word for word in example.words if word != NOISE] for example, _ in held]
         options = self._recipe.tuning
