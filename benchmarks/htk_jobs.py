@@ -60,7 +60,7 @@ def reestimate(
             graph = chain_hmms(model, [[(unit, hmms[unit]) for (unit,) in labels[name]] for name, _ in shard])
             frames = [rows for _, rows in shard]
             batch = Batch.of(np.concatenate(frames), offsets_of(list(map(len, frames))), graph)
-            yield accumulate(model, batch, beams=BEAMS, threshold=1e-5)
+            yield accumulate(model, batch, beams=BEAMS, threshold=1e-4)
 
     statistics = reduce(operator.add, shards())
     return maximise(model, statistics, UpdateRule(transition_floor=1e-12)).model, statistics

@@ -80,6 +80,9 @@ def main() -> None:
     transcribe = *SONANT, "transcribe", "test", "--model", "an4.sonant", "--lm", an4 / "etc/an4.lm", "--no-adapt"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        # An installed package has its bytecode, so a checkout gets it too.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
         # In a process of its own: a child's peak of memory counts what its parent held when it was started.
         measure([(*jobs, "prepare", an4)], folder)
         print("| Work | Sonant | HTK | CPU ratio |\n| --- | --- | --- | --- |")

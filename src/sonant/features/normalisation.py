@@ -67,9 +67,10 @@ def peak_normalised(log_energy: Floats, range_db: float, scale: float) -> Floats
 def slopes(values: Floats, reach: int) -> Floats:
     """Return the regression slope of [T, D] over ``reach`` frames on each side, with the end frames repeated."""
     count = len(values)
-    padded = np.concatenate([*[values[:1]] * reach, values, *[values[-1:]] * reach])
-    total = padded[reach + 1 :][:count] - padded[reach - 1 :][:count]
+    padded = np.empty((count + 2 * reach, values.shape[1]), values.dtype)
+    padded[:reach], padded[reach:-reach], padded[-reach:] = values[0], values, values[-1]
+    total = padded[reach + 1 : reach + 1 + count] - padded[reach - 1 : reach - 1 + count]
     for step in range(2, reach + 1):
-        total += step * (padded[reach + step :][:count] - padded[reach - step :][:count])
+        total += step * (padded[reach + step : reach + step + count] - padded[reach - step : reach - step + count])
     total /= reach * (reach + 1) * (2 * reach + 1) / 3
     return total
