@@ -17,7 +17,9 @@ def updated(stream, frames, states, rule=None, transitions=None):
     frames = np.asarray(frames, dtype=np.float32)
     streams = count_streams(model.states, frames, np.arange(len(frames)), np.array(states), np.ones(len(frames)))
     counts = np.zeros_like(model.flat_transitions) if transitions is None else np.ravel(transitions)
-    return maximise(model, Statistics(np.zeros(1), np.bincount(states), counts, streams), rule or UpdateRule())
+    return maximise(
+        model, Statistics(np.zeros(1), np.bincount(states), counts, streams, len(states)), rule or UpdateRule()
+    )
 
 
 def unit_gaussians(count, dimension, full=False, floor=1e-9):

@@ -32,6 +32,8 @@ class Statistics:
     transitions: Floats
     """Counts laid out as the model's ``flat_transitions``."""
     streams: tuple[StreamStatistics, ...]
+    frames: int
+    """In the segments that were aligned. The occupancy falls short of it by the posteriors that were dropped."""
 
     def __add__(self, other: Statistics) -> Statistics:
         pairs = zip(self.streams, other.streams, strict=True)
@@ -40,6 +42,7 @@ class Statistics:
             self.occupancy + other.occupancy,
             self.transitions + other.transitions,
             tuple(StreamStatistics(*map(np.add, mine, theirs)) for mine, theirs in pairs),
+            self.frames + other.frames,
         )
 
     def __iadd__(self, other: Statistics) -> Statistics:
@@ -52,10 +55,6 @@ class Statistics:
     @property
     def log_likelihood(self) -> float:
         return float(self.log_likelihoods[np.isfinite(self.log_likelihoods)].sum())
-
-    @property
-    def frames(self) -> float:
-        return float(self.occupancy.sum())
 
 
 def accumulate(
@@ -82,6 +81,7 @@ def count(model: AcousticModel, batch: Batch, alignment: Alignment) -> Statistic
         np.bincount(states, alignment.posteriors, len(model.states)).astype(np.float64),
         transitions.astype(np.float64),
         count_streams(model.states, batch.frames, alignment.frames, states, alignment.posteriors),
+        int(np.diff(batch.segments[:, 2:])[np.isfinite(alignment.log_likelihoods)].sum()),
     )
 
 
