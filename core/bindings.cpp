@@ -5,6 +5,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include "derivatives.hpp"
 #include "forward_backward.hpp"
 #include "viterbi.hpp"
 
@@ -140,6 +141,10 @@ void bind_search(nb::module_& module) {
 NB_MODULE(_core, module) {
     module.def("vector_paths", vector_paths);
     module.def("use_vector_path", use_vector_path);
+    module.def("append_derivatives", [](Matrix statics, const std::vector<int>& reaches) {
+        return to_numpy(without_gil([&] { return append_derivatives(rows(statics), reaches); }),
+                        {statics.shape(0), statics.shape(1) * (1 + reaches.size())});
+    });
     bind_scorers(module);
     bind_search(module);
 }

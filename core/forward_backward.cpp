@@ -80,6 +80,7 @@ class Trellis {
 
     void backward(const Segment& segment, double threshold, Expectations& out) {
         const size_t last = steps_.size() - 2;
+        const double negligible = std::max(kNegligiblePosterior, threshold * 1e-5);
         for (size_t step = last + 1; step-- > 0;) {
             std::vector<Share>&now = shares_[step % 2], &later = shares_[1 - step % 2];
             for (size_t index = steps_[step + 1]; index-- > steps_[step];) {
@@ -87,7 +88,7 @@ class Trellis {
                 const double posterior = (step == last && cell.state == segment.final) +
                                          collect(cell, graph_.arcs_to_null(cell.state), now, out) +
                                          collect(cell, graph_.arcs_to_emitting(cell.state), later, out);
-                if (posterior < kNegligiblePosterior) continue;
+                if (posterior < negligible) continue;
                 now[cell.state] = {posterior, cell.alpha - cell.score};
                 if (posterior > threshold && graph_.level(cell.state) == 0)
                     out.posteriors.add(segment.begin + int32_t(step) - 1, cell.state, posterior);
@@ -168,8 +169,9 @@ class Trellis {
         double total = 0;
         for (const auto& arc : arcs) {
             const Share& share = shares[arc.target];
-            if (share.posterior == 0) continue;
-            const double count = share.posterior * std::exp(std::min(cell.alpha + arc.weight - share.arrival, 0.0));
+            const double gap = cell.alpha + arc.weight - share.arrival;
+            if (!((share.posterior > 0) & (gap > -40))) continue;
+            const double count = gap < -1e-12 ? share.posterior * std::exp(gap) : share.posterior;
             out.arc_counts[arc.id] += count;
             total += count;
         }

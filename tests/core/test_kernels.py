@@ -79,3 +79,13 @@ def test_frames_of_the_wrong_width_are_refused():
     states = StateSet.of(random_stream(np.random.default_rng(4), "diagonal", 2, 3))
     with pytest.raises(InputError, match="frames of 3 values"):
         states.log_likelihoods(np.zeros((5, 4)))
+
+
+@pytest.mark.parametrize("frame_count", [0, 1, 2, 9])
+def test_derivatives_are_the_slopes_of_fitted_lines(frame_count):
+    blocks = [np.random.default_rng(0).normal(size=(frame_count, 3)).astype(np.float32)]
+    for reach in 3, 1:
+        steps = np.arange(-reach, reach + 1)
+        windows = (blocks[-1][np.clip(frame + steps, 0, frame_count - 1)] for frame in range(frame_count))
+        blocks.append(np.reshape([np.polyfit(steps, window, 1)[0] for window in windows], (-1, 3)))
+    np.testing.assert_allclose(_core.append_derivatives(blocks[0], [3, 1]), np.hstack(blocks), atol=1e-6)

@@ -10,12 +10,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from sonant import _core
 from sonant._arrays import Floats
 from sonant.errors import InputError
 from sonant.features import filterbank
 from sonant.features.analysis import Analyser
 from sonant.features.audio import HIGHEST_RATE, LOWEST_RATE, Audio
-from sonant.features.normalisation import Moments, peak_normalised, sliding_mean, slopes, standardised
+from sonant.features.normalisation import Moments, peak_normalised, sliding_mean, standardised
 
 Kind = Literal["mfcc", "fbank", "melspec", "plp", "lpc", "reflection", "lpc_cepstra"]
 Energy = Literal["c0", "log", "none"]
@@ -174,19 +175,15 @@ class FrontEnd:
             raise InputError(f"the statics must have shape [T, {width}], not {list(statics.shape)}")
         if moments is not None and len(moments.sums) != width:
             raise InputError(f"the moments must have {width} dimensions, not {len(moments.sums)}")
-        features = np.empty((len(statics), self.dimension), np.float32)
         if len(statics) == 0:
-            return features
+            return np.empty((0, self.dimension), np.float32)
         block = self._normalised(statics, moments).astype(np.float32)
         if self.energy == "log":
             block[:, -1] = statics[:, -1]
             if self.normalise_energy:
                 block[:, -1] = peak_normalised(statics[:, -1], self.energy_range_db, self.energy_scale)
-        features[:, :width] = block
-        for order in range(1, self.deltas + 1):
-            block = slopes(block, self.delta_window if order == 1 else self.acceleration_window)
-            features[:, order * width : (order + 1) * width] = block
-        return features
+        reaches = self.delta_window, self.acceleration_window, self.acceleration_window
+        return _core.append_derivatives(block, reaches[: self.deltas])
 
     def _normalised(self, statics: Floats, moments: Moments | None) -> Floats:
         if self.normalise == "none":

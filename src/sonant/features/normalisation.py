@@ -1,4 +1,4 @@
-"""What is done to features once each frame has been analysed: normalisation and time derivatives."""
+"""Normalising features once each frame has been analysed."""
 
 from __future__ import annotations
 
@@ -62,15 +62,3 @@ def peak_normalised(log_energy: Floats, range_db: float, scale: float) -> Floats
     """Put the loudest frame at 1, and lift frames that lie more than ``range_db`` below it."""
     depth: Floats = np.minimum(log_energy.max() - log_energy, range_db * np.log(10) / 10)
     return 1 - scale * depth
-
-
-def slopes(values: Floats, reach: int) -> Floats:
-    """Return the regression slope of [T, D] over ``reach`` frames on each side, with the end frames repeated."""
-    count = len(values)
-    padded = np.empty((count + 2 * reach, values.shape[1]), values.dtype)
-    padded[:reach], padded[reach:-reach], padded[-reach:] = values[0], values, values[-1]
-    total = padded[reach + 1 : reach + 1 + count] - padded[reach - 1 : reach - 1 + count]
-    for step in range(2, reach + 1):
-        total += step * (padded[reach + step : reach + step + count] - padded[reach - step : reach - step + count])
-    total /= reach * (reach + 1) * (2 * reach + 1) / 3
-    return total
