@@ -33,7 +33,7 @@ from sonant.training.update import UpdateRule, maximise
 FRONT_END = FrontEnd()
 BEAMS = 250.0, 400.0, 550.0, 700.0, 850.0, 1000.0
 SEARCH = SearchSettings(lm_scale=0.0, insertion_penalty=-70.0, beam=250.0, max_active=10**6)
-_SHARD = 60
+_SHARD = 150
 
 
 def final_model(expected: Path) -> AcousticModel:

@@ -15,7 +15,7 @@ import sonant
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 52rem; margin: 2rem auto; padding: 0 1rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.8rem; border-bottom: 1px solid #ccc; text-align: right; }
+th, td { white-space: nowrap; padding: 0.2rem 0.6rem; border-bottom: 1px solid #ccc; text-align: right; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
 """
 _HEADINGS = {"wer": "WER %", "correct": "Correct %", "accuracy": "Accuracy %", "sentence_correct": "Sentences %"}
