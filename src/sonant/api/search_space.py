@@ -13,6 +13,7 @@ from sonant.api.inputs import espeak_lexicon
 from sonant.corpus import is_noise, is_silence
 from sonant.errors import InputError, SonantError
 from sonant.language import Lexicon, NGramModel, Pronunciation, WordGraph
+from sonant.language.ngram import END, START
 from sonant.model import Model
 
 _log = logging.getLogger("sonant")
@@ -28,7 +29,7 @@ def pronounce_all(
     for word in language.words:
         if is_noise(word):
             # Pauses and noises may come anywhere already, but a grammar that names one needs a way through it.
-            quiet = is_silence(word) or word in ("<s>", "</s>")
+            quiet = is_silence(word) or word in (START, END)
             filler = fillers.silence if quiet else fillers.noise or fillers.unknown
             usable[word] = [Pronunciation((filler,))] if filler and isinstance(language, WordGraph) else []
             continue
@@ -63,8 +64,7 @@ def own_ngram(model: Model, added: Lexicon) -> NGramModel | None:
 
 def with_espeak(lexicon: Lexicon, words: Iterable[str], language: str | None) -> Lexicon:
     """Pronounce the unlisted words as those of the training transcripts were."""
-    unlisted = [word for word in words if language and word not in lexicon and not is_noise(word)]
-    if not (language and unlisted):
+    if not language or not (unlisted := [word for word in words if word not in lexicon and not is_noise(word)]):
         return lexicon
     try:
         return lexicon.merged(espeak_lexicon(unlisted, language))

@@ -13,7 +13,7 @@ from sonant._arrays import Floats, Ints, log, offsets_of
 from sonant.acoustic import AcousticModel, Hmm, StateSet, Triphone
 from sonant.errors import InputError
 from sonant.hmm._parameters import Chain, Outputs
-from sonant.search.alignment import Alignment, Batch, alignment_of
+from sonant.search.alignment import Alignment, Batch, alignment_of, best_paths
 from sonant.search.graph import NONE, StateGraph, chain_hmms
 from sonant.training.statistics import count
 from sonant.training.update import UpdateRule, maximise
@@ -98,13 +98,7 @@ class Trellis:
         return Alignment(*_core.forward_backward(graph, _scorer(self._scores), segments, [math.inf], 0.0, sys.maxsize))
 
     def _best_paths(self) -> Alignment:
-        graph, scorer = self._graph.bind(self._model), _scorer(self._scores)
-        scores, paths = [], []
-        for segment in self._batch.segments.tolist():
-            arcs, _, score, complete = _core.viterbi(graph, scorer, segment, math.inf, len(self._chain), True, None, 0)
-            scores.append(score if complete else -math.inf)
-            paths.append(arcs if complete else arcs[:0])
-        return alignment_of(self._batch, np.array(scores), paths)
+        return alignment_of(self._batch, *best_paths(self._model, self._batch, scorer=_scorer(self._scores)))
 
     def _require_aligned(self, alignment: Alignment) -> None:
         impossible = np.flatnonzero(alignment.log_likelihoods == -np.inf)

@@ -53,10 +53,10 @@ def forward_backward(
 
 
 def best_paths(
-    model: AcousticModel, batch: Batch, *, beams: Sequence[float] = (math.inf,)
+    model: AcousticModel, batch: Batch, *, beams: Sequence[float] = (math.inf,), scorer: _core.Scorer | None = None
 ) -> tuple[Floats, list[Ints]]:
     """Return each segment's best score and the arcs of its path: minus infinity and no arcs where none fits."""
-    graph, scorer = batch.graph.bind(model), model.states._scorer(batch.frames)
+    graph, scorer = batch.graph.bind(model), scorer or model.states._scorer(batch.frames)
     scores, paths = [], []
     for segment in batch.segments.tolist():
         for beam in beams:

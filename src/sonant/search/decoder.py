@@ -16,6 +16,7 @@ from sonant._settings import check_range, check_types
 from sonant.acoustic import AcousticModel, Position
 from sonant.acoustic.context import WORD_ENDS
 from sonant.language import NGramModel, Pronunciation, WordGraph
+from sonant.language.ngram import END, START
 from sonant.search.contexts import ContextExpander
 from sonant.search.graph import NONE
 from sonant.search.phone_graph import PhoneGraph
@@ -148,5 +149,5 @@ def _look_ahead(ngram: NGramModel) -> Floats:
 
 def _look_ahead_loop(ngram: NGramModel) -> WordGraph:
     pairs = zip(ngram.words, _look_ahead(ngram).tolist(), strict=True)
-    unigrams = {word: value for word, value in pairs if word not in ("<s>", "</s>")}
+    unigrams = {word: value for word, value in pairs if word not in (START, END)}
     return WordGraph.loop(list(unigrams), list(unigrams.values()))

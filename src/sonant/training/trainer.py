@@ -58,8 +58,8 @@ class Trainer:
         self._units = units = examples.choose_units(self._examples, lexicon, recipe.models)
         self._front_end = recipe.front_end(recipe.features.get("sample_rate") or examples.common_rate(self._examples))
         options = recipe.tuning
-        self._tunes = options.lm_scale is None or options.insertion_penalty is None
-        self._held_out = examples.hold_out(self._examples, options.held_out if self._tunes else 0)
+        tunes = options.lm_scale is None or options.insertion_penalty is None
+        self._held_out = examples.hold_out(self._examples, options.held_out if tunes else 0)
 
         source = recipe.contexts.questions
         questions = None if source is None else read_questions(source, list(units.topologies))
